@@ -124,6 +124,21 @@ fn the_multiplicative_update_does_not_stop_while_its_plan_is_blurred() {
 }
 
 #[test]
+fn the_multiplicative_update_takes_hundreds_of_passes_at_any_ratio_of_penalties() {
+    check::each([(1.0, 1.0), (5.0, 0.1), (0.1, 5.0)], |penalties| {
+        let case = Case::normal([[40, 3], [50, 3]], 0);
+        let config = strengths(penalties, 0.0).with_method(Method::Uot);
+        let exact = precise(&case, &config).objective();
+        let config = config.with_unregularized_solver(UnregularizedSolver::Nnpr);
+        let solution = Setup::single(Device::flex()).solve(&case, &config);
+        assert!(solution.converged(), "{:?}", solution.warnings());
+        check::close("nnpr objective", solution.objective(), exact, 1e-3);
+        let passes = solution.history().iter().map(|step| step.inner_iterations);
+        check::small("passes", passes.sum::<usize>() as f64, 1000.0);
+    });
+}
+
+#[test]
 fn the_multiplicative_update_leaves_an_outlier_out_on_both_kernels() {
     let plain = Case::for_method(Method::Uot, 1);
     let case = plain

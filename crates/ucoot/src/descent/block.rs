@@ -291,8 +291,19 @@ impl<K: Kernels> Block<K> {
             // stay slight, and must not come back, for the descent to settle.
             let tolerance = request.tolerance.min(0.25 * request.asked);
             let least = self.stats.effort.iterations;
-            let solved = nnpr(kernels, &problem, inner.kernel, tolerance, least)?;
-            stats.noise += kernels.limits().rounding * solved.effort.iterations as f64;
+            let (solved, noise) = nnpr(
+                kernels,
+                &problem,
+                inner.kernel,
+                tolerance,
+                least,
+                stats.magnitude,
+            )?;
+            stats.noise += noise;
+            // It stops short only where the exponent has run out of digits.
+            if solved.effort.residual > (1.5 * tolerance.max(stats.noise)).max(request.max_noise) {
+                return Err(Halt::Precision);
+            }
             (solved, ones(), MatrixCost::Unknown)
         } else if stats.unregularized || quadratic.is_some() {
             let plan = inner
