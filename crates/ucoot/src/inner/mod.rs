@@ -11,6 +11,8 @@ mod exact;
 mod host;
 mod nnpr;
 mod quadratic;
+#[cfg(test)]
+mod random;
 mod scaling;
 
 pub(crate) use host::HostSolvers;

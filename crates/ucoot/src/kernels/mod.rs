@@ -12,7 +12,7 @@ mod tiled;
 
 use burn::tensor::{DType, Device, Tensor};
 
-pub(crate) use fused::{Fused, raise_maxima};
+pub(crate) use fused::{Fused, raise_maxima, vectorize};
 pub(crate) use portable::Portable;
 pub(crate) use tiled::Tiled;
 

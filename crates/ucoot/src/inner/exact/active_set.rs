@@ -8,6 +8,7 @@
 
 use super::costs::{Costs, FORBIDDEN, lesser};
 use super::forest::{Edge, Forest, NONE};
+use super::shortlist::Shortlist;
 use super::simplex::Simplex;
 use super::start::mass;
 use super::wide::total;
@@ -21,6 +22,9 @@ const FAINT: f64 = 1e-290;
 const TOLERANCE: f64 = 2e-14;
 /// Finite penalties are clamped to this range, which keeps the duals and their rates finite.
 const PENALTIES: [f64; 2] = [1e-200, 1e60];
+
+/// The most sweeps over the shortlists between two over the whole matrix.
+const LISTED_SWEEPS: usize = 50;
 
 /// A plan supported on a forest, kept between solves.
 #[derive(Clone, Debug, Default)]
@@ -185,26 +189,46 @@ impl<T: Copy + Into<f64>> Descent<'_, T> {
                 self.forest.edge[node].cost = self.cost(cell);
             }
         }
-        let sweep = self.costs.scattered_rows();
+        let rows = self.costs.scattered_rows();
         // Far more sweeps than any run needs; the limit only turns a fault into an error.
         for _ in 0..1000 + 20 * self.forest.len() {
-            for node in 0..self.forest.len() {
-                if self.stale[node] && self.forest.parent[node] == NONE {
-                    self.settle(node);
-                }
-            }
-            let mut changed = false;
-            for &row in &sweep {
-                if let Some(column) = self.violated(row) {
-                    self.enter(row, column);
-                    changed = true;
-                }
-            }
-            if !changed {
+            if !self.sweep(&rows, None) {
                 return Ok(());
+            }
+            self.settle_stale();
+            let tolls = (self.costs.rows..self.forest.len())
+                .map(|column| -self.offset[column] - self.dual[column]);
+            if let Some(list) = Shortlist::new(self.costs, &tolls.collect::<Vec<_>>()) {
+                for _ in 0..LISTED_SWEEPS {
+                    if !self.sweep(&rows, Some(&list)) {
+                        break;
+                    }
+                }
             }
         }
         Err(ExactError::Unfinished)
+    }
+
+    fn settle_stale(&mut self) {
+        for node in 0..self.forest.len() {
+            if self.stale[node] && self.forest.parent[node] == NONE {
+                self.settle(node);
+            }
+        }
+    }
+
+    /// Enters each row's most violated cell, of those in `list` if there is one. Returns whether any
+    /// row had one.
+    fn sweep(&mut self, rows: &[usize], list: Option<&Shortlist>) -> bool {
+        self.settle_stale();
+        let mut changed = false;
+        for &row in rows {
+            if let Some(column) = self.violated(row, list) {
+                self.enter(row, column);
+                changed = true;
+            }
+        }
+        changed
     }
 
     fn side(&self, node: usize) -> usize {
@@ -216,19 +240,18 @@ impl<T: Copy + Into<f64>> Descent<'_, T> {
     }
 
     /// The column node of the most violated cell of `row`, beyond what rounding explains.
-    fn violated(&self, row: usize) -> Option<usize> {
+    fn violated(&self, row: usize, list: Option<&Shortlist>) -> Option<usize> {
         let rows = self.costs.rows;
         let own = self.offset[row];
         let bound = self.dual[row] - TOLERANCE * self.reach[row];
         let columns = [&self.offset[rows..], &self.dual[rows..]];
-        let (column, price) = if self.rate[1] == 0.0 {
-            self.costs
-                .cheapest(row, columns, bound, |cost, offset, dual| {
-                    (cost - offset) - dual
-                })
-        } else {
-            self.costs
-                .cheapest(row, columns, bound, |cost, _, dual| (cost - own) - dual)
+        let fixed = |cost, offset, dual| (cost - offset) - dual;
+        let free = |cost, _, dual| (cost - own) - dual;
+        let (column, price) = match (list, self.rate[1] == 0.0) {
+            (Some(list), true) => list.cheapest(row, columns, bound, fixed),
+            (Some(list), false) => list.cheapest(row, columns, bound, free),
+            (None, true) => self.costs.cheapest(row, columns, bound, fixed),
+            (None, false) => self.costs.cheapest(row, columns, bound, free),
         }?;
         (price < bound - TOLERANCE * self.reach[rows + column]).then_some(rows + column)
     }

@@ -12,6 +12,7 @@
 mod active_set;
 mod costs;
 mod forest;
+mod shortlist;
 mod simplex;
 mod start;
 mod support;

@@ -6,6 +6,7 @@
 
 use super::costs::{Costs, FORBIDDEN, small_scale};
 use super::forest::{Forest, NONE};
+use super::shortlist::Shortlist;
 use super::start::{greedy_tree, mass};
 use super::wide::Wide;
 use super::{ExactError, ExactPlan};
@@ -21,8 +22,9 @@ const STEEP: f64 = 1e6;
 /// The same, relative to the largest potential, for plain and for double-double ones.
 const DRIFT: [f64; 2] = [1e-12, 1e-27];
 
-/// Rows priced per pivot. More rows save pivots, but measured no faster.
+/// Rows priced per pivot, whole and by their shortlists. More rows save pivots, but measured no faster.
 const BLOCK: usize = 2;
+const LISTED_BLOCK: usize = 16;
 
 /// A feasible spanning tree for fixed weights, and its potentials.
 #[derive(Clone, Debug)]
@@ -116,8 +118,14 @@ impl Simplex {
 
     /// Pivots until potentials fresh from the tree price every cell as not worth entering.
     fn optimise<T: Copy + Into<f64>>(&mut self, costs: Costs<T>) -> Result<(), ExactError> {
-        while self.round::<T, false>(costs)? >= self.tree.len() {}
-        while self.round::<T, true>(costs)? > 0 {}
+        self.refresh();
+        while let Some(list) = Shortlist::new(costs, &self.high[costs.rows..]) {
+            if self.round::<T, false>(costs, Some(&list))? == 0 {
+                break;
+            }
+        }
+        while self.round::<T, false>(costs, None)? >= self.tree.len() {}
+        while self.round::<T, true>(costs, None)? > 0 {}
         Ok(())
     }
 
@@ -126,6 +134,7 @@ impl Simplex {
     fn round<T: Copy + Into<f64>, const WIDE: bool>(
         &mut self,
         costs: Costs<T>,
+        list: Option<&Shortlist>,
     ) -> Result<usize, ExactError> {
         self.refresh();
         let scale = small_scale(self.tree.edge.iter().map(|edge| edge.cost.abs()));
@@ -133,7 +142,7 @@ impl Simplex {
         let steep = self.reach > STEEP * scale;
         for pivots in 0..self.tree.len() {
             let tolerance = TOLERANCE * scale + DRIFT[usize::from(WIDE)] * self.reach;
-            let Some(cell) = self.entering::<T, WIDE>(costs, tolerance, steep) else {
+            let Some(cell) = self.entering::<T, WIDE>(costs, list, tolerance, steep) else {
                 return Ok(pivots);
             };
             self.pivots_left = self
@@ -172,11 +181,13 @@ impl Simplex {
     fn entering<T: Copy + Into<f64>, const WIDE: bool>(
         &mut self,
         costs: Costs<T>,
+        list: Option<&Shortlist>,
         tolerance: f64,
         steep: bool,
     ) -> Option<(usize, usize)> {
         let columns = [&self.high[costs.rows..], &self.low[costs.rows..]];
         let (mut best, mut least) = (None, -tolerance);
+        let block = list.map_or(BLOCK, |_| LISTED_BLOCK);
         for scanned in 1..=costs.rows {
             let row = self.sweep[self.next];
             self.next = if self.next + 1 == costs.rows {
@@ -195,14 +206,17 @@ impl Simplex {
                     (cost + (high - own.high)) + (low - own.low) + TOLERANCE * cost.abs()
                 })
             } else {
-                let found =
-                    costs.cheapest(row, columns, least + own.high, |cost, high, _| cost + high);
+                let (bound, price) = (least + own.high, |cost, high, _| cost + high);
+                let found = match list {
+                    Some(list) => list.cheapest(row, columns, bound, price),
+                    None => costs.cheapest(row, columns, bound, price),
+                };
                 found.map(|(column, price)| (column, price - own.high))
             };
             if let Some((column, price)) = found {
                 (best, least) = (Some((row, column)), price);
             }
-            if scanned >= BLOCK && best.is_some() {
+            if scanned >= block && best.is_some() {
                 break;
             }
         }

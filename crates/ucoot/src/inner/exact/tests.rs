@@ -2,26 +2,12 @@
 
 use super::costs::FORBIDDEN;
 use super::{ExactError, ExactPlan, ExactSolver};
+use crate::inner::random::Random;
 
 const INF: f64 = f64::INFINITY;
 const BALANCED: [f64; 2] = [INF; 2];
 
-/// A linear congruential generator, simple enough to repeat in another language.
-struct Random(u64);
-
 impl Random {
-    fn unit(&mut self) -> f64 {
-        self.0 = self
-            .0
-            .wrapping_mul(6364136223846793005)
-            .wrapping_add(1442695040888963407);
-        (self.0 >> 11) as f64 / (1u64 << 53) as f64
-    }
-
-    fn below(&mut self, count: usize) -> usize {
-        (self.unit() * count as f64) as usize
-    }
-
     fn units(&mut self, count: usize) -> Vec<f64> {
         (0..count).map(|_| self.unit()).collect()
     }
@@ -250,6 +236,22 @@ fn meets_the_optimality_conditions_cold_and_warm() {
             problem.penalties = [0; 2].map(|_| scale * penalties[random.below(6)]);
             println!("seed {seed} {shape:?} {kind} {:?}", problem.penalties);
             problem.certify(&problem.solve(&mut solver).unwrap(), 1e-10 * scale);
+        }
+    }
+}
+
+#[test]
+fn rows_long_enough_for_shortlists_end_at_the_optimum() {
+    let penalties = [BALANCED, [0.1, 0.1], [INF, 0.1], [1.0, INF]];
+    for seed in 0..24 {
+        let (mut solver, mut random) = (ExactSolver::new(), Random(!seed));
+        let shape = [[40, 523], [150, 512]][random.below(2)];
+        for kind in [seed as usize / 4, 1] {
+            let mut problem = Problem::new(seed, shape, [0, 1], penalties[seed as usize % 4]);
+            problem.cost = random.costs(shape[0], shape[1], kind);
+            // Some rows have whole classes of forbidden columns.
+            problem.edit(|i, j, cost| if i % 3 == 0 && j % 4 == 0 { INF } else { cost });
+            problem.certify(&problem.solve(&mut solver).unwrap(), 1e-10);
         }
     }
 }

@@ -2,30 +2,17 @@
 
 use super::problem::FORBIDDEN;
 use super::{ExactError, ExactPlan, ExactSolver, Quadratic, QuadraticSolver};
+use crate::inner::random::Random;
 
 const INF: f64 = f64::INFINITY;
 
-struct Random(u64);
-
 impl Random {
-    fn unit(&mut self) -> f64 {
-        self.0 = self
-            .0
-            .wrapping_mul(6364136223846793005)
-            .wrapping_add(1442695040888963407);
-        (self.0 >> 11) as f64 / (1u64 << 53) as f64
-    }
-
-    fn below(&mut self, count: usize) -> usize {
-        (self.unit() * count as f64) as usize
-    }
-
     fn pick(&mut self, values: &[f64]) -> f64 {
         values[self.below(values.len())]
     }
 
     /// Uniform, uneven, or spread over many orders of magnitude.
-    fn weights(&mut self, count: usize, kind: usize) -> Vec<f64> {
+    fn positive_weights(&mut self, count: usize, kind: usize) -> Vec<f64> {
         let spread: f64 = [1.0, 0.1, 1e-9][kind];
         let weights: Vec<f64> = (0..count).map(|_| spread.powf(self.unit())).collect();
         let sum: f64 = weights.iter().sum();
@@ -33,7 +20,7 @@ impl Random {
     }
 
     /// Random, squared distances, few values, constant, negative, or distances on a line.
-    fn costs(&mut self, rows: usize, columns: usize, kind: usize) -> Vec<f64> {
+    fn cost_matrix(&mut self, rows: usize, columns: usize, kind: usize) -> Vec<f64> {
         let points: Vec<[f64; 2]> = (0..rows + columns)
             .map(|_| [self.unit(), self.unit()])
             .collect();
@@ -55,9 +42,9 @@ impl Random {
         let (rows, columns) = (1 + self.below(largest), 1 + self.below(largest));
         let (weights, costs) = (self.below(3), self.below(6));
         Case {
-            cost: self.costs(rows, columns, costs),
-            a: self.weights(rows, weights),
-            b: self.weights(columns, weights),
+            cost: self.cost_matrix(rows, columns, costs),
+            a: self.positive_weights(rows, weights),
+            b: self.positive_weights(columns, weights),
             terms: Quadratic {
                 strengths: [self.pick(rhos), self.pick(rhos), self.pick(etas)],
                 anchors: [(); 3].map(|()| self.pick(&[0.0, 0.6, 1.0, 1.0, 3.0])),
@@ -222,9 +209,9 @@ fn tends_to_the_exact_plan() {
         [1e15, 1e15, 0.0],
     ] {
         let case = Case {
-            cost: random.costs(30, 40, 1),
-            a: random.weights(30, 1),
-            b: random.weights(40, 1),
+            cost: random.cost_matrix(30, 40, 1),
+            a: random.positive_weights(30, 1),
+            b: random.positive_weights(40, 1),
             terms: Quadratic {
                 strengths,
                 anchors: [1.0; 3],
@@ -308,7 +295,7 @@ fn a_loose_tolerance_bounds_the_error() {
     let mut random = Random(8);
     for _ in 0..40 {
         let mut case = random.case(30, &[10.0, 1e3, INF], &[0.0, 1e-3, 30.0]);
-        case.cost = random.costs(case.a.len(), case.b.len(), 1);
+        case.cost = random.cost_matrix(case.a.len(), case.b.len(), 1);
         let best = case.cold();
         for tolerance in [1e-2, 1e-6] {
             let (plan, converged) = case
@@ -324,9 +311,9 @@ fn solves_a_nearly_degenerate_assignment() {
     let mut random = Random(10);
     for strengths in [[1e4, 1e4, 0.0], [1e9, INF, 0.0], [1e9, 1e9, 1e-5]] {
         let case = Case {
-            cost: random.costs(100, 100, 1),
-            a: random.weights(100, 0),
-            b: random.weights(100, 0),
+            cost: random.cost_matrix(100, 100, 1),
+            a: random.positive_weights(100, 0),
+            b: random.positive_weights(100, 0),
             terms: Quadratic {
                 strengths,
                 anchors: [0.9; 3],
@@ -342,7 +329,7 @@ fn admits_when_huge_duals_hide_the_optimum() {
     let mut random = Random(11);
     for _ in 0..10 {
         let mut case = Case {
-            cost: random.costs(5, 5, 0),
+            cost: random.cost_matrix(5, 5, 0),
             a: vec![0.2; 5],
             b: vec![0.175, 0.175, 0.175, 0.175, 0.3],
             terms: Quadratic {

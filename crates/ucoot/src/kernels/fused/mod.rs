@@ -25,6 +25,13 @@ pub(crate) use transfer::{raise_maxima, softmax_rows};
 use super::{Factors, Kernels, Limits, Pass, Settled, Sums, tensors::ranges};
 use crate::Result;
 
+/// Runs `body` with the widest vector instructions that this CPU has. It and all that it calls must be
+/// `#[inline(always)]`.
+#[inline]
+pub(crate) fn vectorize<R>(body: impl FnOnce() -> R) -> R {
+    vectorized!(Arch::new(), |_simd| body())
+}
+
 /// The kernels on the host, with matrices of `T`.
 pub(crate) struct Fused<T> {
     pub(super) arch: Arch,
