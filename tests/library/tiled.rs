@@ -32,7 +32,7 @@ fn squeezed(setup: &Setup, case: &Case, config: &SolverConfig) -> SolverConfig {
     if setup.device != Device::flex() {
         config.kernels = KernelPath::Portable;
     }
-    let limits = std::iter::successors(Some(1_u64 << 32), |limit| Some(limit * 9 / 10));
+    let limits = std::iter::successors(Some(1_u64 << 32), |limit| Some(limit / 50 * 49));
     let mut configs = limits.map(|limit| config.clone().with_max_memory(limit));
     configs
         .find(|config| !config.init().stores_sample_plan(dims, false).unwrap())
@@ -190,6 +190,25 @@ fn a_plan_of_several_tiles_under_the_default_search() {
         .unwrap();
     check::close("objective", tiled.objective(), dense.objective(), 1e-3);
     same_answers(&setup, tiled.sample_plan(), dense.sample_plan());
+
+    let local = squeezed(&Setup::single(Device::flex()), &case, &strengths(2.0, 0.1));
+    assert!(tiled.objective() <= local.init().solve(&problem).unwrap().objective());
+}
+
+#[test]
+fn every_search_runs_when_the_tiled_plan_is_the_smaller_one() {
+    let (case, config) = (Case::graded([[40, 44], [42, 46]], 0), strengths(2.0, 0.1));
+    let expected = precise(&case, &config).objective();
+    check::each([Search::Anneal, Search::Thorough], |search| {
+        let setup = Setup {
+            search,
+            ..Setup::double()
+        };
+        let limited = squeezed(&setup, &case, &config.clone().with_search_budget(5));
+        let solution = setup.solve(&case, &limited);
+        assert!(!solution.sample_plan().is_stored());
+        check::close("objective", solution.objective(), expected, 1e-6);
+    });
 }
 
 #[test]

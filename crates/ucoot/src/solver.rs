@@ -187,7 +187,7 @@ impl search::Engines for Engines {
             },
             portable: !self.is_fused(prepared),
         };
-        size.stores_sample_plan(&prepared.config)
+        Ok(size.stores_sample_plan(&prepared.config)? && !prepared.tiled)
     }
 
     fn open<'a>(&self, prepared: &'a Prepared) -> Result<Box<dyn Descend + 'a>> {

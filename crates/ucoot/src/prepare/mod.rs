@@ -60,6 +60,9 @@ pub(crate) struct Prepared {
     pub precision: Precision,
     /// Whether f64 plans are to be handed back as such.
     pub wide_output: bool,
+    /// Whether the sample plan is computed in tiles, whatever room there is. The search sets it.
+    pub tiled: bool,
+    /// That of the tables and their distances, in cost units.
     spread: OnceLock<Result<Spread>>,
 }
 
@@ -137,6 +140,7 @@ impl Prepared {
             });
         }
 
+        let measured = OnceLock::new();
         let spread = || {
             // OT sums over the columns where the others average.
             let columns = if method.is_convex() {
@@ -144,7 +148,11 @@ impl Prepared {
             } else {
                 1.0
             };
-            let tables = Spread::of_pairs(pairs.each_ref(), objective.shares(), scale, power)?;
+            let tables = measured
+                .get_or_init(|| {
+                    Spread::of_pairs(pairs.each_ref(), objective.shares(), scale, power)
+                })
+                .clone()?;
             let bare = bare_cost.map(Spread::of_cost).transpose()?;
             Ok(bare.unwrap_or_default().plus(columns, tables))
         };
@@ -210,7 +218,8 @@ impl Prepared {
             extent,
             device: problem.device.clone(),
             precision,
-            spread: OnceLock::new(),
+            tiled: false,
+            spread: measured,
             wide_output: wide_input || precision == Precision::F64,
         };
         prepared
@@ -244,10 +253,10 @@ impl Prepared {
     pub fn spread(&self) -> Result<Spread> {
         let measure = || {
             let pairs = [&self.tables, &self.distances];
-            let spread = Spread::of_pairs(pairs, self.objective.shares(), self.scale, self.power)?;
-            Ok(Spread::default().plus(self.unit.recip(), spread))
+            Spread::of_pairs(pairs, self.objective.shares(), self.scale, self.power)
         };
-        self.spread.get_or_init(measure).clone()
+        let spread = self.spread.get_or_init(measure).clone()?;
+        Ok(Spread::default().plus(self.unit.recip(), spread))
     }
 
     /// Whether the costs and strengths are within f32's range.

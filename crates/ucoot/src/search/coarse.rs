@@ -16,6 +16,9 @@ const THINNING: usize = 4;
 const FEWEST_CENTERS: usize = 200;
 /// It is worth making only if an iteration on it is this many times cheaper.
 const LEAST_SAVING: f64 = 10.0;
+/// Where the sample plan is tiled, so is any coarser one with more entries than this. Storing each
+/// that fits would make the peak memory follow the limit, and not the number of samples.
+const MOST_STORED: usize = 1 << 20;
 
 /// A problem with the same plan on the smaller axis and cheap iterations, if there is one: the problem
 /// itself, or one with far fewer items on the other axis. Its minima are in much the same order.
@@ -103,6 +106,8 @@ impl<'a> Coarsener<'a> {
             ));
             coarse.items[axis.index()][side] = Items::from_weights(weights, items.total);
         }
+        let [[rows, _], [columns, _]] = coarse.dims();
+        coarse.tiled &= rows * columns > MOST_STORED;
         Ok(coarse)
     }
 

@@ -144,6 +144,21 @@ impl<'a, 'm> Explorer<'a, 'm> {
         self.conclude(origin)
     }
 
+    /// The descent of a local search, to the letter: a looser one could end in another minimum.
+    pub fn descend_plainly(&mut self) -> Result<(), Halt> {
+        const ORIGIN: &str = "the product of the weights";
+        let stage = self.stage;
+        self.engine.restart(Start::default());
+        let outcome = self.run(&format!("descent from {ORIGIN}"), &stage)?;
+        // It wins by any margin, since no search may end above it.
+        let objective = outcome
+            .history
+            .last()
+            .map_or(f64::INFINITY, |last| last.objective);
+        self.best.take_if(|(best, _)| objective < best.objective());
+        self.record(ORIGIN, &outcome, true)
+    }
+
     /// Descends from the present plans at the asked strengths, and keeps the result if it is the best.
     pub fn conclude(&mut self, origin: &str) -> Result<(), Halt> {
         if self.is_interrupted() && self.best.is_some() {

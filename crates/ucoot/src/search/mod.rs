@@ -9,14 +9,17 @@ mod perturb;
 mod thorough;
 mod walk;
 
-use std::ops::{ControlFlow, Range};
+use std::{
+    borrow::Cow,
+    ops::{ControlFlow, Range},
+};
 
 pub(crate) use explorer::compact;
 use explorer::{Explorer, Monitor};
 
 use crate::{
     Progress, Result, Search, Solution, WarmStart,
-    descent::{Descend, Halt, Start},
+    descent::{Descend, Halt},
     prepare::Prepared,
 };
 
@@ -41,12 +44,14 @@ pub(crate) fn run(
     } else {
         prepared.config.search
     };
+    let fitted = fitted(Cow::Borrowed(prepared), engines)?;
+    let prepared = fitted.as_ref();
     let start = warm.map(|warm| prepared.start(warm)).transpose()?;
     let resumed = warm.and_then(WarmStart::search_step);
     let mut monitor = Monitor::new(callback);
     if search != Search::Local
         && (start.is_none() || resumed.is_some())
-        && let Some(coarsener) = multiscale::coarsener(prepared, engines)?
+        && let Some(coarsener) = multiscale::coarsener(prepared)
     {
         return multiscale::run(
             prepared,
@@ -69,6 +74,14 @@ pub(crate) fn run(
         None => explore(&mut explorer, engines, 0..steps)?,
     }
     Ok(explorer.finish())
+}
+
+/// The problem, marked as tiled if its sample plan does not fit in memory.
+fn fitted<'a>(mut prepared: Cow<'a, Prepared>, engines: &dyn Engines) -> Result<Cow<'a, Prepared>> {
+    if !engines.stores(&prepared)? {
+        prepared.to_mut().tiled = true;
+    }
+    Ok(prepared)
 }
 
 /// The number of steps in a search. Each search begins with the steps of the one below it, which is why
@@ -98,7 +111,7 @@ fn explore(
         }
         explorer.step = step;
         match step {
-            0 => explorer.descend_from("the product of the weights", Start::default())?,
+            0 => explorer.descend_plainly()?,
             1 => anneal::run(explorer, engines)?,
             _ => thorough::run(
                 explorer,

@@ -3,11 +3,14 @@
 //! Samples are replaced by weighted cluster centres. The feature plan has the same shape at every
 //! level, so it carries the search from one to the next.
 
+use std::borrow::Cow;
+
 use super::{
     Engines, anneal,
     coarse::Coarsener,
     explore,
     explorer::{Explorer, Monitor},
+    fitted,
 };
 use crate::{
     Axis, Solution,
@@ -21,26 +24,23 @@ const COARSEST: usize = 1000;
 const GROWTH: usize = 3;
 /// A stored plan with more entries than this is searched at coarser levels too.
 const LARGE_PLAN: usize = 4000 * 4000;
+/// Up to this many entries, a tiled plan gets the plain descent at full size too. That takes more
+/// passes than all the rest.
+const PLAIN_DESCENT: usize = 10_000 * 10_000;
 /// The most starts of a thorough search that any search takes on the first level.
 const FREE_STARTS: usize = 24;
 /// A checkpoint from the level numbered `k` has the step `FIRST_LEVEL_STEP + k`.
 const FIRST_LEVEL_STEP: usize = 1 << 30;
 
 /// The means to coarsen the problem, if it is large enough to gain from that.
-pub(super) fn coarsener<'a>(
-    prepared: &'a Prepared,
-    engines: &dyn Engines,
-) -> Result<Option<Coarsener<'a>>, Halt> {
+pub(super) fn coarsener(prepared: &Prepared) -> Option<Coarsener<'_>> {
     let [[rows, _], [columns, _]] = prepared.dims();
-    let large = rows * columns
-        > if engines.stores(prepared)? {
-            LARGE_PLAN
-        } else {
-            4 * COARSEST * COARSEST
-        };
-    Ok(large
-        .then(|| Coarsener::new(prepared, Axis::Samples))
-        .flatten())
+    let large = if prepared.tiled {
+        4 * COARSEST * COARSEST
+    } else {
+        LARGE_PLAN
+    };
+    Coarsener::new(prepared, Axis::Samples).filter(|_| rows * columns > large)
 }
 
 /// The centres on each side at each coarse level. The target reaches full size first: its potentials
@@ -79,7 +79,7 @@ pub(super) fn run(
         if monitor.interrupted {
             break;
         }
-        let coarse = coarsener.problem(sizes)?;
+        let coarse = fitted(Cow::Owned(coarsener.problem(sizes)?), engines)?;
         let mut explorer = Explorer::new(&coarse, engines.open(&coarse)?, monitor);
         let [[rows, _], [columns, _]] = coarse.dims();
         explorer.prefix = format!("{rows} x {columns} centres: ");
@@ -99,8 +99,8 @@ pub(super) fn run(
     let mut explorer = Explorer::new(prepared, engines.open(prepared)?, monitor);
     explorer.step = FIRST_LEVEL_STEP + levels.len();
     explorer.descend_from("the coarse levels", fit(start.unwrap_or_default(), columns))?;
-    if engines.stores(prepared)? && !explorer.is_interrupted() {
-        explore(&mut explorer, engines, 0..1)?;
+    if (!prepared.tiled || rows * columns <= PLAIN_DESCENT) && !explorer.is_interrupted() {
+        explorer.descend_plainly()?;
     }
     Ok(explorer.finish())
 }

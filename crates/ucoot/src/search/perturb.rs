@@ -8,10 +8,10 @@ use crate::{Axis, Result, descent::Start, kernels::tensors, prepare::Prepared};
 /// The quantiles that stand for an item's distribution of values.
 const QUANTILES: usize = 16;
 
-/// The axis whose plan has fewer entries.
+/// The axis whose plan has fewer stored entries to search over.
 pub(super) fn smaller_axis(prepared: &Prepared) -> Axis {
     let [[n1, d1], [n2, d2]] = prepared.dims();
-    if prepared.has_feature_plan && d1 * d2 <= n1 * n2 {
+    if prepared.has_feature_plan && (prepared.tiled || d1 * d2 <= n1 * n2) {
         Axis::Features
     } else {
         Axis::Samples
