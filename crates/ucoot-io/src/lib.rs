@@ -39,7 +39,9 @@ mod variance;
 mod write;
 
 pub use error::{Error, Position};
-pub use lists::{Pairs, read_labels, read_labels_by_name, read_pairs, read_vector};
+pub use lists::{
+    Pairs, read_labels, read_labels_by_name, read_pairs, read_vector, read_vector_by_name,
+};
 pub use names::{csv_cell, printable};
 pub use normalize::Normalize;
 pub use options::{Column, DEFAULT_MAX_MEMORY, Decimal, ReadOptions, Separator};

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use burn::tensor::{DType, Tensor};
 use ucoot::{Axis, Side};
-use ucoot_io::{Table, read_table, read_vector};
+use ucoot_io::{Table, read_table, read_vector_by_name};
 
 use super::{Setup, tables};
 use crate::args::JobArgs;
@@ -24,8 +24,9 @@ pub fn add_weights(setup: &mut Setup, args: &JobArgs) -> Result<()> {
         let Some(path) = args.terms.weights(side, axis) else {
             continue;
         };
-        let weights = read_vector(path, &options)?;
         let (file, items) = (console::path(path), setup.data.items(side, axis));
+        let names = items.names.as_deref().unwrap_or_default();
+        let weights = read_vector_by_name(path, names, &options)?;
         if weights.len() != items.count {
             refuse!(
                 "{file}: --{side}-{axis}-weights needs a weight for each of {}, but the file has \

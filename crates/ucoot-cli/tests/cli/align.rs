@@ -130,6 +130,17 @@ fn an_outlier_is_named_and_a_weightless_sample_is_not() {
 }
 
 #[test]
+fn weights_follow_their_names() {
+    let folder = Folder::with_twins();
+    folder.write("weights.csv", "f4,0\nf0,0.25\nf1,0.25\nf2,0.25\nf3,0.25\n");
+    folder.run("align a.csv b.csv --source-feature-weights weights.csv");
+    assert_eq!(
+        folder.csv("ucoot-out/feature_matches.csv")[5],
+        ["f4", "", "0", "0"]
+    );
+}
+
+#[test]
 fn a_vanishing_mass_keeps_its_plan_and_its_warm_start() {
     let folder = Folder::new();
     let rows = clustered(12, 3, 2);

@@ -1,5 +1,7 @@
 //! Telling titles and headers from the first row of data.
 
+use std::collections::HashSet;
+
 use super::layout::{Judge, counts_up, is_index_heading, is_integer, is_number, is_text};
 use super::number::loosely;
 use super::records::{Cell, Record};
@@ -203,9 +205,6 @@ impl Judge<'_> {
                 "the first 0 was read as data; if it is pandas' header, pass {flag} yes"
             ));
         }
-        if top.len() < 2 || !rises(top) {
-            return Ok(false);
-        }
         let unlike_body = !body.iter().all(|row| rises(row));
         let whole_above_fractions =
             top.iter().all(is_integer) && body.iter().all(|row| !row.iter().all(is_integer));
@@ -214,7 +213,18 @@ impl Judge<'_> {
             .cells
             .iter()
             .all(|cell| !is_number(cell) || cell.text.bytes().all(|byte| byte.is_ascii_digit()));
-        if top.iter().all(is_integer) && !bare {
+        if top.len() < 2 || (top.iter().all(is_integer) && !bare) {
+            return Ok(false);
+        }
+        if !rises(top) {
+            // Such as gene identifiers.
+            let distinct =
+                || HashSet::<u64>::from_iter(top.iter().map(|x| x.to_bits())).len() == top.len();
+            if top.len() > 2 && body.len() > 3 && whole_above_fractions && distinct() {
+                self.reading.warnings.push(format!(
+                    "only the first row holds whole numbers, and it was read as data; if it is a header, pass {flag} yes"
+                ));
+            }
             return Ok(false);
         }
         let alone_in_rising = body.iter().all(|row| !rises(row));

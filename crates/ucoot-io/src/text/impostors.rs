@@ -1,6 +1,6 @@
 //! Numbers that are not data: an index or labels among the columns, and totals among the rows.
 
-use super::layout::{Layout, Role, counts_up};
+use super::layout::{Layout, Role, counts_up, is_integer};
 use crate::Result;
 use crate::input::Input;
 use crate::names::quote;
@@ -39,6 +39,7 @@ pub(super) fn check_features(
         let name = heading
             .filter(|name| !name.is_empty())
             .map_or_else(|| j.to_string(), quote);
+        let earlier = warnings.len();
         let counted = rows > 2 && counts_up(column());
         let is_first = layout.roles[..j].iter().all(|&role| role == Role::Empty);
         if is_first && features.len() > 1 && input.options.row_names.is_none() {
@@ -61,6 +62,22 @@ pub(super) fn check_features(
         } else if !is_first && counted && rows > 7 {
             warnings.push(format!("column {name} counts the rows and was read as a feature; to leave it out, pass {drop} {name}"));
         }
+        let is_edge = (is_first && input.options.row_names.is_none()) || k + 1 == features.len();
+        if is_edge
+            && heading.is_none_or(str::is_empty)
+            && warnings.len() == earlier
+            && is_alone_whole(values, features.len(), k)
+        {
+            let flag = input.flag("label-column");
+            let or_names = if is_first {
+                format!(", and if names, {names} yes")
+            } else {
+                String::new()
+            };
+            warnings.push(format!(
+                "only column {name} holds whole numbers, and it was read as a feature; if they are labels, pass {flag} {name}{or_names}"
+            ));
+        }
         let is_label = |name: &str| {
             ["label", "labels", "class", "target", "cluster"]
                 .iter()
@@ -74,4 +91,14 @@ pub(super) fn check_features(
         }
     }
     Ok(())
+}
+
+/// Whether column `k` varies in whole numbers while every other has fractions, in a table too large for
+/// that to be chance.
+fn is_alone_whole(values: &[f64], columns: usize, k: usize) -> bool {
+    let column = |k: usize| values[k..].iter().step_by(columns);
+    columns > 2
+        && values.len() > 7 * columns
+        && column(k).any(|&value| value != values[k])
+        && (0..columns).all(|other| column(other).all(is_integer) == (other == k))
 }

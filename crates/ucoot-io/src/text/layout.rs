@@ -45,7 +45,7 @@ pub(super) fn is_integer(value: &f64) -> bool {
 }
 
 /// Whether `values` are 0, 1, 2, ... or 1, 2, 3, ...
-pub(super) fn counts_up(mut values: impl Iterator<Item = f64>) -> bool {
+pub(crate) fn counts_up(mut values: impl Iterator<Item = f64>) -> bool {
     let Some(first) = values.next().filter(|&first| first == 0.0 || first == 1.0) else {
         return false;
     };

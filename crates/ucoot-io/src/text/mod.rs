@@ -10,6 +10,7 @@ mod records;
 mod sample;
 
 pub(crate) use decode::decode;
+pub(crate) use layout::counts_up;
 
 use crate::input::{Input, Source};
 use crate::raw::Raw;

@@ -1,6 +1,6 @@
 //! Weights, labels and pairs.
 
-use ucoot_io::{read_labels, read_pairs, read_vector};
+use ucoot_io::{read_labels, read_pairs, read_vector, read_vector_by_name};
 
 use crate::{assert_refused, fixture, options, read, spelled, with_file};
 
@@ -18,6 +18,28 @@ fn a_vector_is_a_row_or_a_column() {
         assert_eq!(vector(text).unwrap(), [0.0, 1.0, 2.0], "{text:?}");
     }
     assert_refused(vector("5,1\n3,4\n"), &["2 rows and 2 columns"]);
+}
+
+#[test]
+fn a_named_vector_takes_the_order_of_the_names() {
+    let vector = |text, names: [&str; 3]| {
+        with_file(text, |path| {
+            read_vector_by_name(path, &names.map(String::from), &options(""))
+        })
+    };
+    for (text, names) in [
+        ("id,weight\nc,2.5\na,0.5\nb,1.5\n", ["a", "b", "c"]),
+        ("c,a,b\n2.5,0.5,1.5\n", ["a", "b", "c"]),
+        ("x,0.5\ny,1.5\nz,2.5\n", ["a", "b", "c"]),
+        ("a,0.5\nb,1.5\na,2.5\n", ["a", "b", "a"]),
+        (",0\n0,0.5\n1,1.5\n2,2.5\n", ["2", "0", "1"]),
+    ] {
+        assert_eq!(vector(text, names).unwrap(), [0.5, 1.5, 2.5], "{text:?}");
+    }
+    assert_refused(
+        vector("a,1\na,2\nb,3\n", ["a", "b", "a"]),
+        &["names repeat"],
+    );
 }
 
 #[test]

@@ -345,3 +345,25 @@ fn a_guess_that_could_be_wrong_is_a_warning() {
             .is_empty()
     );
 }
+
+#[test]
+fn whole_numbers_at_the_edge_of_fractions_are_a_warning() {
+    let body = BARE.replace("0,1,30", "0,1.5,30").repeat(2);
+    let identified = each_line(&body, |i, line| format!("{},{line}", 100 + i * 5 % 8));
+    let labelled = each_line(&body, |i, line| format!("{line},{}", i % 3));
+    for (text, warning, setting) in [
+        (
+            format!("7157,672,1956\n{body}"),
+            "--source-header yes",
+            "header = true",
+        ),
+        (identified, "--source-row-names yes", "row-names = true"),
+        (labelled, "--source-label-column 3", "label-column = 3"),
+    ] {
+        let warnings = read(&text, "").unwrap().reading().warnings.join("\n");
+        assert!(warnings.contains(warning), "{text:?}: {warnings}");
+        let table = read(&text, setting).unwrap();
+        assert_eq!((table.rows(), table.columns()), (8, 3));
+        assert_eq!(table.reading().warnings, [""; 0]);
+    }
+}
