@@ -1,6 +1,6 @@
 //! The rest of the family against POT and OTT-JAX.
 
-use std::{collections::BTreeSet, ops::ControlFlow, process::ExitCode, slice};
+use std::{collections::BTreeSet, process::ExitCode, slice};
 
 use burn::tensor::{DType, Device};
 use rand::{SeedableRng, rngs::StdRng, seq::SliceRandom};
@@ -235,23 +235,23 @@ impl Ours<'_> {
         }
     }
 
-    /// The same update as POT's `mm`. It creeps downwards for as long as it runs, so what can be
-    /// compared is the time to one objective.
+    /// The update of POT's `mm`. It gets the default search if one descent ends above `goal`.
     fn nnpr(&self, goal: Score) -> Result<(String, Timed<Score>)> {
-        let config = self.config.clone().with_search(Search::Local);
-        let solver = config
-            .with_unregularized_solver(UnregularizedSolver::Nnpr)
-            .init();
-        let run = self.time(|| {
-            solver.solve_with(self.problem, None, |progress| {
-                if progress.latest.objective <= goal.objective() {
-                    ControlFlow::Break(())
-                } else {
-                    ControlFlow::Continue(())
-                }
-            })
-        })?;
-        Ok(("NNPR, stopped at the peer's objective".into(), run))
+        let config = self
+            .config
+            .clone()
+            .with_unregularized_solver(UnregularizedSolver::Nnpr);
+        let run = |search| {
+            let solver = config.clone().with_search(search).init();
+            Ok((
+                format!("NNPR, {search}"),
+                self.time(|| solver.solve(self.problem))?,
+            ))
+        };
+        match run(Search::Local) {
+            Ok((_, local)) if !local.value.is_as_low_as(goal) => run(Search::Anneal),
+            settled => settled,
+        }
     }
 }
 

@@ -1,8 +1,8 @@
 //! The command line and the exit status of a benchmark.
 
-use std::{fmt::Display, num::NonZeroUsize, process::ExitCode, str::FromStr};
+use std::{fmt::Display, num::NonZeroUsize, ops::Deref, process::ExitCode};
 
-use ucoot_examples::Flag;
+use ucoot_examples::{Flag, Flags, one_of};
 
 use crate::{Repeats, Result, environment};
 
@@ -30,7 +30,7 @@ pub struct Bench {
 pub struct Options {
     known: &'static [&'static str],
     cases: Vec<String>,
-    values: Vec<(&'static str, String)>,
+    flags: Flags,
 }
 
 /// The checks that have failed so far.
@@ -79,23 +79,13 @@ impl Bench {
             let cases = self.cases.join(" ");
             help += &format!("\n  [CASE]...        what to run [default: {cases}]");
         }
-        for (name, default, about) in self.all_flags() {
-            help += &format!("\n  --{name:<14} {about} [default: {default}]");
-        }
-        help
+        help + &Flags::help(&self.all_flags())
     }
 
     fn parse(&self, words: Vec<String>) -> Result<Options> {
-        let defaults = self.all_flags().into_iter();
-        let mut values: Vec<_> = defaults.map(|flag| (flag.0, flag.1.to_owned())).collect();
-        let (mut words, mut cases) = (words.into_iter(), Vec::new());
-        while let Some(word) = words.next() {
-            let name = word.strip_prefix("--");
-            match values.iter_mut().find(|(known, _)| Some(*known) == name) {
-                Some((_, value)) => *value = words.next().ok_or(format!("{word} needs a value"))?,
-                None if name.is_none() && !self.cases.is_empty() => cases.push(word),
-                None => return Err(format!("unexpected {word:?}\n\n{}", self.help()).into()),
-            }
+        let (flags, mut cases) = Flags::parse(&self.all_flags(), words)?;
+        if let Some(word) = cases.first().filter(|_| self.cases.is_empty()) {
+            return Err(format!("unexpected {word:?}\n\n{}", self.help()).into());
         }
         if cases.is_empty() {
             cases.extend(self.cases.iter().map(|&case| case.to_owned()));
@@ -103,23 +93,26 @@ impl Bench {
         Ok(Options {
             known: self.cases,
             cases,
-            values,
+            flags,
         })
+    }
+}
+
+impl Deref for Options {
+    type Target = Flags;
+
+    fn deref(&self) -> &Flags {
+        &self.flags
     }
 }
 
 impl Options {
     /// The cases asked for, each one of [`Bench::cases`].
     pub fn cases(&self) -> Result<Vec<&'static str>> {
-        let find = |word: &String| {
-            let unknown = || format!("{word:?} is not one of {}", self.known.join(", ")).into();
-            self.known
-                .iter()
-                .copied()
-                .find(|known| known == word)
-                .ok_or_else(unknown)
-        };
-        self.cases.iter().map(find).collect()
+        self.cases
+            .iter()
+            .map(|word| one_of(word, self.known))
+            .collect()
     }
 
     /// The cases asked for, where any size is a case.
@@ -128,19 +121,6 @@ impl Options {
             .iter()
             .map(|word| positive("size", word))
             .collect()
-    }
-
-    /// The value of an option.
-    pub fn get<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T> {
-        let found = self.values.iter().find(|(known, _)| *known == name);
-        let (_, text) = found.ok_or(format!("there is no option --{name}"))?;
-        text.parse()
-            .map_err(|error| format!("--{name} {text}: {error}").into())
-    }
-
-    /// The value of an option that must be at least 1.
-    pub fn count(&self, name: &str) -> Result<usize> {
-        positive(&format!("--{name}"), &self.get::<String>(name)?)
     }
 
     /// The comma-separated values of an option, each at least 1.

@@ -2,12 +2,14 @@
 
 mod chart;
 pub mod datasets;
+mod flags;
 mod options;
 mod picture;
 pub mod table;
 
 pub use chart::Chart;
-pub use options::{Flag, Options, Usage};
+pub use flags::{Flag, Flags, one_of};
+pub use options::{Options, Usage};
 pub use picture::{Colour, Picture};
 pub use table::Spread;
 

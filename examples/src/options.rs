@@ -1,11 +1,8 @@
 //! The command line of an example.
 
-use std::{fmt::Display, path::PathBuf, process::ExitCode, str::FromStr};
+use std::{ops::Deref, path::PathBuf, process::ExitCode};
 
-use crate::Result;
-
-/// An option: its name, its default and what it does.
-pub type Flag = (&'static str, &'static str, &'static str);
+use crate::{Flag, Flags, Result, one_of};
 
 /// What an example takes.
 #[derive(Clone, Debug)]
@@ -21,7 +18,7 @@ pub struct Usage {
 pub struct Options {
     /// The data folder; empty for an example that takes none.
     pub data: PathBuf,
-    values: Vec<(&'static str, String)>,
+    flags: Flags,
 }
 
 impl Usage {
@@ -78,10 +75,7 @@ impl Usage {
 
     fn help(&self) -> String {
         let data = if self.takes_data { "DATA_FOLDER " } else { "" };
-        let line = |(name, default, about): &Flag| {
-            format!("\n  --{name:<12} {about} [default: {default}]")
-        };
-        let flags: String = self.flags.iter().map(line).collect();
+        let flags = Flags::help(&self.flags);
         format!(
             "{}\n\nArguments: {data}[--OPTION VALUE]...{flags}",
             self.about
@@ -89,66 +83,33 @@ impl Usage {
     }
 
     fn parse(&self, arguments: Vec<String>) -> Result<Options> {
-        let mut values: Vec<_> = self
-            .flags
-            .iter()
-            .map(|flag| (flag.0, flag.1.to_owned()))
-            .collect();
-        let (mut arguments, mut data) = (arguments.into_iter(), None);
-        while let Some(word) = arguments.next() {
-            match values
-                .iter_mut()
-                .find(|(name, _)| word.strip_prefix("--") == Some(name))
-            {
-                Some((_, value)) => {
-                    *value = arguments.next().ok_or(format!("{word} needs a value"))?
-                }
-                None if self.takes_data && data.is_none() && !word.starts_with("--") => {
-                    data = Some(word)
-                }
-                None => {
-                    return Err(format!("unexpected argument {word:?}\n\n{}", self.help()).into());
-                }
-            }
+        let (flags, mut others) = Flags::parse(&self.flags, arguments)?;
+        if let Some(word) = others.get(usize::from(self.takes_data)) {
+            return Err(format!("unexpected argument {word:?}\n\n{}", self.help()).into());
         }
-        if self.takes_data && data.is_none() {
+        if self.takes_data && others.is_empty() {
             return Err(format!("the data folder is missing\n\n{}", self.help()).into());
         }
         Ok(Options {
-            data: data.unwrap_or_default().into(),
-            values,
+            data: others.pop().unwrap_or_default().into(),
+            flags,
         })
     }
 }
 
+impl Deref for Options {
+    type Target = Flags;
+
+    fn deref(&self) -> &Flags {
+        &self.flags
+    }
+}
+
 impl Options {
-    /// The value of an option.
-    pub fn get<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T> {
-        let found = self.values.iter().find(|(known, _)| *known == name);
-        let (_, text) = found.ok_or(format!("there is no option --{name}"))?;
-        text.parse()
-            .map_err(|error| format!("--{name} {text}: {error}").into())
-    }
-
-    /// The value of an option that must be at least 1.
-    pub fn count(&self, name: &str) -> Result<usize> {
-        match self.get(name)? {
-            0 => Err(format!("--{name} must be at least 1").into()),
-            count => Ok(count),
-        }
-    }
-
     /// The comma-separated words of an option, each one of `allowed`.
     pub fn choices(&self, name: &str, allowed: &[&'static str]) -> Result<Vec<&'static str>> {
-        let find = |word: &str| {
-            let unknown =
-                || format!("--{name}: {word:?} is not one of {}", allowed.join(", ")).into();
-            allowed
-                .iter()
-                .copied()
-                .find(|&known| known == word)
-                .ok_or_else(unknown)
-        };
+        let find =
+            |word| one_of(word, allowed).map_err(|error| format!("--{name}: {error}").into());
         self.get::<String>(name)?.split(',').map(find).collect()
     }
 
