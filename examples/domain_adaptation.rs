@@ -6,6 +6,7 @@
 use std::{process::ExitCode, time::Instant};
 
 use burn::tensor::Device;
+use rayon::prelude::*;
 use ucoot::{Method, Problem, Search, Side, SolverConfig, analysis::propagate_labels};
 use ucoot_examples::{
     Chart, Options, Result, Spread, Usage,
@@ -34,6 +35,17 @@ struct Contender {
     max_draws: usize,
 }
 
+impl Contender {
+    /// For GoogleNet features as the source. Each `λ` stays with its network, whose scale it suits.
+    fn reversed(&self) -> Self {
+        let mut reversed = self.clone();
+        if let Some(lambda) = &mut reversed.config.marginal_penalty {
+            *lambda = (lambda.get(Side::Target), lambda.get(Side::Source)).into();
+        }
+        reversed
+    }
+}
+
 fn main() -> ExitCode {
     let flags = [
         ("parts", "forward,reverse,shift", "the tables to make"),
@@ -49,12 +61,12 @@ fn main() -> ExitCode {
         ),
         (
             "side-draws",
-            "3",
+            "10",
             "the draws in the reverse and shift tables",
         ),
         (
             "exact-draws",
-            "3",
+            "10",
             "the cap on the draws of UCOOT and COOT at eps 0, which are slow",
         ),
     ];
@@ -75,24 +87,12 @@ fn run(options: &Options) -> Result<()> {
         .iter()
         .map(|method| contender(method, &validation, exact_draws))
         .collect::<Result<Vec<_>>>()?;
+    let reversed: Vec<_> = contenders.iter().map(Contender::reversed).collect();
     for part in parts {
         let chart = match part {
             "forward" => across_domains(options, &contenders, false, draws)?,
-            "reverse" => across_domains(options, &contenders, true, side_draws)?,
-            _ => {
-                // The slow columns are left out here, unless they are all that was asked for.
-                let mut quick = contenders.clone();
-                quick.retain(|contender| contender.max_draws == usize::MAX);
-                under_shift(
-                    options,
-                    if quick.is_empty() {
-                        &contenders
-                    } else {
-                        &quick
-                    },
-                    side_draws,
-                )?
-            }
+            "reverse" => across_domains(options, &reversed, true, side_draws)?,
+            _ => under_shift(options, &reversed, side_draws)?,
         };
         Chart::save(
             &[chart],
@@ -102,8 +102,8 @@ fn run(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// UCOOT takes one of the paper's settings, and COOT the same `ε`. GW and UGW are cheap enough to
-/// take the best of the paper's grids on one pair.
+/// The settings from CaffeNet to GoogleNet. UCOOT takes one of the paper's, and COOT the same `ε`. GW and
+/// UGW are cheap enough to take the best of the paper's grids on one pair.
 fn contender(method: &str, validation: &Office, exact_draws: usize) -> Result<Contender> {
     let base = SolverConfig::new();
     let ucoot = base
@@ -295,7 +295,9 @@ impl<'a> Scores<'a> {
         for (at, contender) in self.contenders.iter().enumerate() {
             let (clock, draws) = (Instant::now(), self.draws.min(contender.max_draws));
             let score = |seed| accuracy(&pair.draw(counts, seed)?, &contender.config);
-            let spread = Spread::of(&(0..draws as u64).map(score).collect::<Result<Vec<_>>>()?);
+            // An exact solve uses one thread.
+            let scores = (0..draws as u64).into_par_iter().map(score);
+            let spread = Spread::of(&scores.collect::<Result<Vec<_>>>()?);
             self.seconds[at] += clock.elapsed().as_secs_f64() / draws as f64;
             self.columns[at].push(spread);
             row.push(spread.to_string());
@@ -305,10 +307,7 @@ impl<'a> Scores<'a> {
     }
 
     fn finish(self) -> Vec<Vec<Spread>> {
-        let (mut means, mut times) = (
-            vec!["Mean".to_owned()],
-            vec!["Seconds per solve".to_owned()],
-        );
+        let (mut means, mut times) = (vec!["Mean".to_owned()], vec!["Seconds per draw".to_owned()]);
         for (column, seconds) in self.columns.iter().zip(&self.seconds) {
             let rows = column.len() as f64;
             means.push(format!(

@@ -24,9 +24,9 @@ const COARSEST: usize = 1000;
 const GROWTH: usize = 3;
 /// A stored plan with more entries than this is searched at coarser levels too.
 const LARGE_PLAN: usize = 4000 * 4000;
-/// Up to this many entries, a tiled plan gets the plain descent at full size too. That takes more
-/// passes than all the rest.
-const PLAIN_DESCENT: usize = 10_000 * 10_000;
+/// Up to this many entries, a tiled plan gets the plain descent at full size too. That takes several
+/// times as long as all the rest.
+const PLAIN_DESCENT: usize = 5000 * 5000;
 /// The most starts of a thorough search that any search takes on the first level.
 const FREE_STARTS: usize = 24;
 /// A checkpoint from the level numbered `k` has the step `FIRST_LEVEL_STEP + k`.
