@@ -48,6 +48,24 @@ fn configs_survive_a_file() {
 }
 
 #[test]
+fn a_file_of_the_first_release_loads_whole() {
+    let text = r#"{
+        "solver": {
+            "method": "uagw", "marginal_penalty": ["inf", 0.30000000000000004], "entropy": [1e-300, 0.0],
+            "divergence": "l2", "power": 1.5, "metric": "knn", "neighbors": 3, "gw_weight": 0.25,
+            "search": "thorough", "search_budget": 7, "seed": 18446744073709551615, "tolerance": 1e-7,
+            "max_iterations": 9, "precision": "f64", "max_memory": 1099511627776,
+            "kernels": "portable", "unregularized_solver": "nnpr"
+        },
+        "form": "debiased"
+    }"#;
+    assert_eq!(
+        UcootLossConfig::load_binary(text.as_bytes()).unwrap(),
+        UcootLossConfig::from_solver(unusual()).with_form(LossForm::Debiased)
+    );
+}
+
+#[test]
 fn infinity_is_written_as_text() {
     let written =
         serde_json::to_value(SolverConfig::new().with_marginal_penalty((f64::INFINITY, 2.0)))

@@ -11,4 +11,5 @@ mod refusals;
 mod report;
 #[cfg(unix)]
 mod safety;
+mod stored;
 mod support;

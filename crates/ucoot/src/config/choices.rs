@@ -126,6 +126,9 @@ choice! {
 
 choice! {
     /// How hard to look for a good local minimum. Candidates are compared by the objective alone.
+    ///
+    /// Tables of several thousand rows are searched on cluster centres, so there the order among the
+    /// searches is likely and not certain.
     Search as "search" {
         /// One descent from the product of the weights.
         Local = "local",
@@ -173,8 +176,8 @@ choice! {
         /// A pivoting method on the host, which ends at the exact optimum.
         #[default]
         Exact = "exact",
-        /// The paper's multiplicative update (Chapel et al., 2021). It stays on the device but
-        /// converges slowly. A plan with an infinite `λ` uses the exact solver regardless.
+        /// The paper's multiplicative update (Chapel et al., 2021), with momentum. It stays on the
+        /// device, and takes hundreds of passes. A plan with an infinite `λ` uses the exact solver regardless.
         Nnpr = "nnpr",
     }
 }

@@ -2,8 +2,8 @@
 
 use burn::tensor::Tensor;
 
-use super::{TablePair, survey::quantile};
-use crate::{Result, kernels::tensors};
+use super::{Items, TablePair, survey::quantile};
+use crate::{Divergence, Entropy, MarginalPenalty, Result, SolverConfig, kernels::tensors};
 
 /// A column whose typical square is this many times that of the upper columns is an outlier.
 const OUTLYING_COLUMN: f64 = 30.0;
@@ -93,6 +93,51 @@ impl Spread {
     pub fn entropy(self) -> f64 {
         0.01 * self.shared
     }
+}
+
+/// `λ` and `ε` as given, or else from the data's spread.
+pub(super) fn strengths(
+    config: &SolverConfig,
+    items: &[[Items; 2]; 2],
+    spread: impl Fn() -> Result<Spread>,
+) -> Result<(MarginalPenalty, Entropy)> {
+    let balanced = config
+        .method
+        .is_balanced()
+        .then_some(MarginalPenalty::BALANCED);
+    let penalty = config.marginal_penalty.or(balanced);
+    if let (Some(penalty), Some(entropy)) = (penalty, config.entropy) {
+        return Ok((penalty, entropy));
+    }
+    let spread = spread()?;
+    // Near its weights, L2 is KL times a weight, so it needs strengths larger by the number of items.
+    let counts = [0, 1].map(|side| {
+        let [samples, features] = items.each_ref().map(|pair| pair[side].weights.len() as f64);
+        match config.divergence {
+            Divergence::Kl => 1.0,
+            Divergence::L2 if config.method.is_convex() => 4.0 * samples,
+            Divergence::L2 => {
+                4.0 * samples
+                    * if config.method.has_feature_plan() {
+                        features
+                    } else {
+                        samples
+                    }
+            }
+        }
+    });
+    let sparsity = if config.divergence == Divergence::L2 {
+        10.0
+    } else {
+        1.0
+    };
+    let [source, target] = counts.map(|count| count * spread.marginal_penalty());
+    Ok((
+        penalty.unwrap_or(MarginalPenalty::new(source, target)),
+        config.entropy.unwrap_or(Entropy::Joint(
+            spread.entropy() * sparsity * (counts[0] * counts[1]).sqrt(),
+        )),
+    ))
 }
 
 /// The variance of a table's entries over `scale²`, taken so that a few outlying rows and columns do

@@ -1,25 +1,30 @@
 //! Checks a problem and puts it in the solver's units, where typical costs are of order 1.
 
+mod check;
 mod defaults;
 mod items;
 mod linear;
 mod memory;
 mod start;
 mod survey;
+mod tables;
 
 use std::sync::OnceLock;
 
-use burn::tensor::{DType, Device, Tensor};
+use burn::tensor::{DType, Device};
 
+pub(crate) use check::check;
 pub(crate) use defaults::Spread;
+use defaults::strengths;
 pub(crate) use items::Items;
 pub(crate) use linear::LinearCost;
 pub(crate) use memory::Size;
 use survey::Survey;
+pub(crate) use tables::TablePair;
+use tables::compared;
 
 use crate::{
-    Axis, Divergence, Entropy, Error, Input, MarginalPenalty, Metric, Precision, Problem, Result,
-    Side, SolverConfig,
+    Axis, Entropy, Error, Input, MarginalPenalty, Precision, Problem, Result, Side, SolverConfig,
     descent::{Objective, Stage, Strengths},
     kernels::tensors,
 };
@@ -27,13 +32,6 @@ use crate::{
 /// The largest cost, in the solver's units, that each precision is given.
 const MAX_COST_F32: f64 = 1e16;
 const MAX_COST_F64: f64 = 1e200;
-
-/// Two matrices whose entries are compared.
-#[derive(Clone, Debug)]
-pub(crate) struct TablePair {
-    pub tensors: [Tensor<2>; 2],
-    pub centers: [f64; 2],
-}
 
 /// A valid problem over the items of positive weight.
 #[derive(Clone, Debug)]
@@ -291,154 +289,4 @@ fn widen(mut problem: Problem) -> Problem {
         );
     }
     problem
-}
-
-/// Checks the tables and the linear costs, and that the method has a use for each input.
-pub(crate) fn check(problem: &Problem, config: &SolverConfig) -> Result<()> {
-    let method = config.method;
-    for side in Side::BOTH {
-        match problem.table(side) {
-            Some(table) => tensors::check_finite(table, Input::Table(side))?,
-            None if method.is_convex() => {}
-            None => {
-                return Err(Error::setting(
-                    "method",
-                    format!("{method} needs two tables; a bare cost is for ot and uot"),
-                ));
-            }
-        }
-    }
-    if let (Some([source, target]), true) = (&problem.tables, method.is_convex())
-        && source.dims()[1] != target.dims()[1]
-    {
-        let [first, second] = problem.plan_dims(Axis::Features);
-        let reason = format!(
-            "{method} needs the same columns in both tables, but they have {first} and {second}; use ucoot or ugw"
-        );
-        return Err(Error::setting("method", reason));
-    }
-    let weighs_features = Side::BOTH
-        .iter()
-        .any(|&side| problem.weights(side, Axis::Features).is_some());
-    if !method.has_feature_plan()
-        && (weighs_features || problem.linear_cost(Axis::Features).is_some())
-    {
-        return Err(Error::setting(
-            "method",
-            format!("{method} has no feature plan, so it takes no feature weights or feature cost"),
-        ));
-    }
-    for axis in Axis::BOTH {
-        if let Some(cost) = problem.linear_cost(axis) {
-            let input = Input::LinearCost(axis);
-            Error::check_shape(input, &problem.plan_dims(axis), &cost.dims())?;
-            if cost.dims().contains(&0) {
-                return Err(Error::Empty { input });
-            }
-            linear::check(cost, input)?;
-        }
-    }
-    Ok(())
-}
-
-/// The tables and their distances, as far as the method compares them, not yet centred.
-fn compared(
-    problem: &Problem,
-    config: &SolverConfig,
-    items: &[[Items; 2]; 2],
-    objective: &Objective,
-) -> Result<[Option<TablePair>; 2]> {
-    let Some(tables) = &problem.tables else {
-        return Ok([None, None]);
-    };
-    let pair = |tensors| TablePair {
-        tensors,
-        centers: [0.0; 2],
-    };
-    let [on_tables, on_distances] = objective.shares().map(|share| share > 0.0);
-    let rows = [0, 1].map(|side| items[0][side].select(tables[side].clone(), 0));
-    let mut selected = [0, 1].map(|side| items[1][side].select(rows[side].clone(), 1));
-    let distances = |side: usize| match config.metric {
-        Metric::Precomputed => {
-            let whole = config
-                .metric
-                .distances(tables[side].clone(), config.neighbors)?;
-            Ok(items[0][side].select(items[0][side].select(whole, 0), 1))
-        }
-        metric => metric.distances(selected[side].clone(), config.neighbors),
-    };
-    let distances = if on_distances {
-        Some(pair([distances(0)?, distances(1)?]))
-    } else {
-        None
-    };
-    if config.method.is_convex() {
-        // OT compares each column only with itself, so each can have a centre of its own.
-        let [count, _] = selected[0].dims();
-        // A few rows are enough to keep the digits, but defaults must not depend on the rows' order.
-        let given = config.entropy.is_some()
-            && (config.marginal_penalty.is_some() || config.method.is_balanced());
-        let step = if given { count.div_ceil(31) } else { 1 };
-        let centers = tensors::select(
-            selected[0].clone(),
-            0,
-            &(0..count).step_by(step).collect::<Vec<_>>(),
-        );
-        let centers = survey::column_medians(&centers)?;
-        selected = selected.map(|table| {
-            let row = tensors::write(
-                centers.clone(),
-                [1, centers.len()],
-                &table.device(),
-                table.dtype(),
-            );
-            table - row
-        });
-    }
-    Ok([on_tables.then(|| pair(selected)), distances])
-}
-
-/// `λ` and `ε` as given, or else from the data's spread.
-fn strengths(
-    config: &SolverConfig,
-    items: &[[Items; 2]; 2],
-    spread: impl Fn() -> Result<Spread>,
-) -> Result<(MarginalPenalty, Entropy)> {
-    let balanced = config
-        .method
-        .is_balanced()
-        .then_some(MarginalPenalty::BALANCED);
-    let penalty = config.marginal_penalty.or(balanced);
-    if let (Some(penalty), Some(entropy)) = (penalty, config.entropy) {
-        return Ok((penalty, entropy));
-    }
-    let spread = spread()?;
-    // Near its weights, L2 is KL times a weight, so it needs strengths larger by the number of items.
-    let counts = [0, 1].map(|side| {
-        let [samples, features] = items.each_ref().map(|pair| pair[side].weights.len() as f64);
-        match config.divergence {
-            Divergence::Kl => 1.0,
-            Divergence::L2 if config.method.is_convex() => 4.0 * samples,
-            Divergence::L2 => {
-                4.0 * samples
-                    * if config.method.has_feature_plan() {
-                        features
-                    } else {
-                        samples
-                    }
-            }
-        }
-    });
-    let sparsity = if config.divergence == Divergence::L2 {
-        10.0
-    } else {
-        1.0
-    };
-    let [source, target] = counts.map(|count| count * spread.marginal_penalty());
-    Ok((
-        penalty.unwrap_or(MarginalPenalty::new(source, target)),
-        config.entropy.unwrap_or(Entropy::Joint(
-            spread.entropy() * sparsity * (counts[0] * counts[1]).sqrt(),
-        )),
-    ))
 }

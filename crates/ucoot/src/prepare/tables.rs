@@ -1,0 +1,70 @@
+//! The matrices that a method compares.
+
+use burn::tensor::Tensor;
+
+use super::{Items, survey};
+use crate::{Metric, Problem, Result, SolverConfig, descent::Objective, kernels::tensors};
+
+/// Two matrices whose entries are compared.
+#[derive(Clone, Debug)]
+pub(crate) struct TablePair {
+    pub tensors: [Tensor<2>; 2],
+    pub centers: [f64; 2],
+}
+
+/// The tables and their distances, as far as the method compares them, not yet centred.
+pub(super) fn compared(
+    problem: &Problem,
+    config: &SolverConfig,
+    items: &[[Items; 2]; 2],
+    objective: &Objective,
+) -> Result<[Option<TablePair>; 2]> {
+    let Some(tables) = &problem.tables else {
+        return Ok([None, None]);
+    };
+    let pair = |tensors| TablePair {
+        tensors,
+        centers: [0.0; 2],
+    };
+    let [on_tables, on_distances] = objective.shares().map(|share| share > 0.0);
+    let rows = [0, 1].map(|side| items[0][side].select(tables[side].clone(), 0));
+    let mut selected = [0, 1].map(|side| items[1][side].select(rows[side].clone(), 1));
+    let distances = |side: usize| match config.metric {
+        Metric::Precomputed => {
+            let whole = config
+                .metric
+                .distances(tables[side].clone(), config.neighbors)?;
+            Ok(items[0][side].select(items[0][side].select(whole, 0), 1))
+        }
+        metric => metric.distances(selected[side].clone(), config.neighbors),
+    };
+    let distances = if on_distances {
+        Some(pair([distances(0)?, distances(1)?]))
+    } else {
+        None
+    };
+    if config.method.is_convex() {
+        // OT compares each column only with itself, so each can have a centre of its own.
+        let [count, _] = selected[0].dims();
+        // A few rows are enough to keep the digits, but defaults must not depend on the rows' order.
+        let given = config.entropy.is_some()
+            && (config.marginal_penalty.is_some() || config.method.is_balanced());
+        let step = if given { count.div_ceil(31) } else { 1 };
+        let centers = tensors::select(
+            selected[0].clone(),
+            0,
+            &(0..count).step_by(step).collect::<Vec<_>>(),
+        );
+        let centers = survey::column_medians(&centers)?;
+        selected = selected.map(|table| {
+            let row = tensors::write(
+                centers.clone(),
+                [1, centers.len()],
+                &table.device(),
+                table.dtype(),
+            );
+            table - row
+        });
+    }
+    Ok([on_tables.then(|| pair(selected)), distances])
+}
