@@ -6,7 +6,7 @@
 use std::{f64::consts::TAU, process::ExitCode};
 
 use burn::tensor::Device;
-use ucoot::{Method, Problem, Side, Solution, SolverConfig, analysis::within_class_mass};
+use ucoot::{Method, Problem, Side, Solution, SolverConfig};
 use ucoot_examples::{
     Chart, Options, Picture, Result, Spread, Usage,
     datasets::{Benchmark, Data, Mnist},
@@ -60,15 +60,8 @@ fn run(options: &Options) -> Result<()> {
             let mut solutions = Vec::new();
             for (config, [within, stray]) in configs.iter().zip(&mut scores) {
                 let solution = config.init().solve(&problem)?;
-                let plan = solution.sample_plan();
-                let shares = plan.shares(Side::Target).iter().zip(&draw.target.labels);
-                let on_outliers: f64 = shares
-                    .filter(|(_, label)| label.is_none())
-                    .map(|(share, _)| share)
-                    .sum();
-                // Mass on an outlier is within no class.
-                let on_digits = within_class_mass(plan, &draw.source.labels, &draw.target.labels)?;
-                within.push(100.0 * on_digits * (1.0 - on_outliers));
+                let [in_class, on_outliers] = Mnist::score(&draw, solution.sample_plan())?;
+                within.push(100.0 * in_class);
                 stray.push(100.0 * on_outliers);
                 solutions.push(solution);
             }

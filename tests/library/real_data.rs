@@ -99,19 +99,8 @@ fn the_defaults_align_mnist_and_leave_its_outliers_out() {
             .init()
             .solve(&Problem::new(source, target))
             .unwrap();
-        let plan = solution.sample_plan();
-        let shares = plan.shares(Side::Target).iter().zip(&data.target.labels);
-        let on_outliers: f64 = shares
-            .filter(|(_, label)| label.is_none())
-            .map(|(share, _)| share)
-            .sum();
-        let within =
-            analysis::within_class_mass(plan, &data.source.labels, &data.target.labels).unwrap();
+        let [within, on_outliers] = Mnist::score(&data, solution.sample_plan()).unwrap();
         check::small("mass on outliers", on_outliers, 0.015);
-        check::small(
-            "mass not within a class",
-            1.0 - within * (1.0 - on_outliers),
-            0.2,
-        );
+        check::small("mass not within a class", 1.0 - within, 0.2);
     });
 }

@@ -4,6 +4,7 @@ use std::{f64::consts::FRAC_1_SQRT_2, path::Path};
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use rand_distr::StandardNormal;
+use ucoot::{Plan, Side, analysis::within_class_mass};
 
 use super::{Benchmark, Data, read};
 use crate::Result;
@@ -76,6 +77,18 @@ impl Mnist {
             marginal_penalty: (1.0, 0.03),
             entropy: 1e-3,
         })
+    }
+
+    /// The shares of a sample plan's mass that stay within a class, and that go to the outliers.
+    pub fn score(draw: &Benchmark, plan: &Plan) -> Result<[f64; 2]> {
+        let shares = plan.shares(Side::Target).iter().zip(&draw.target.labels);
+        let on_outliers: f64 = shares
+            .filter(|(_, label)| label.is_none())
+            .map(|(share, _)| share)
+            .sum();
+        let on_digits = within_class_mass(plan, &draw.source.labels, &draw.target.labels)?;
+        // Mass on an outlier is within no class.
+        Ok([on_digits * (1.0 - on_outliers), on_outliers])
     }
 
     /// One pixel of a 28 x 28 `image` after it is turned anticlockwise and padded to 28 x 34.

@@ -46,18 +46,8 @@ pub fn forbidden_pairs(setup: &Setup) {
     );
 }
 
-fn a_wholly_forbidden_row(setup: &Setup) {
-    let [case, tame] = with_outlier(&base(), Side::Source, Axis::Samples, 0.5);
-    let forbid = |price| {
-        case.clone().with(
-            SAMPLE_COST,
-            Matrix::filled(6, 5, 0.0).resized([7, 5], price),
-        )
-    };
-    check::each([1e9, INF], |price| {
-        behaves_as(setup, &forbid(price), &tame, &unbalanced());
-    });
-    let error = setup.try_solve(&forbid(INF), &balanced()).unwrap_err();
+#[track_caller]
+fn assert_no_sample_plan(error: &Error) {
     assert!(
         matches!(
             error,
@@ -70,22 +60,28 @@ fn a_wholly_forbidden_row(setup: &Setup) {
     );
 }
 
+fn a_wholly_forbidden_row(setup: &Setup) {
+    let [case, tame] = with_outlier(&base(), Side::Source, Axis::Samples, 0.5);
+    let forbid = |price| {
+        case.clone().with(
+            SAMPLE_COST,
+            Matrix::filled(6, 5, 0.0).resized([7, 5], price),
+        )
+    };
+    check::each([1e9, INF], |price| {
+        behaves_as(setup, &forbid(price), &tame, &unbalanced());
+    });
+    let error = setup.try_solve(&forbid(INF), &balanced()).unwrap_err();
+    assert_no_sample_plan(&error);
+}
+
 fn forbidden_pairs_that_leave_no_plan(setup: &Setup) {
     // Every item has a partner, but half of the source may go only to a fifth of the target.
     let cost = Matrix::from_fn(6, 5, |i, j| if i < 3 && j > 0 { INF } else { 0.0 });
     let error = setup
         .try_solve(&base().with(SAMPLE_COST, cost), &balanced())
         .unwrap_err();
-    assert!(
-        matches!(
-            error,
-            Error::Infeasible {
-                axis: Axis::Samples,
-                ..
-            }
-        ),
-        "{error}"
-    );
+    assert_no_sample_plan(&error);
 }
 
 fn costs_above_the_price_of_dropping_everything(setup: &Setup) {

@@ -74,6 +74,15 @@ pub(crate) struct Outcome {
     pub tolerance: f64,
 }
 
+impl Outcome {
+    /// The objective of the last iteration, or infinity if there was none.
+    pub fn objective(&self) -> f64 {
+        self.history
+            .last()
+            .map_or(f64::INFINITY, |last| last.objective)
+    }
+}
+
 /// Sees each iteration, with a way to copy the plans, and may stop the descent.
 pub(crate) type Observer<'a> =
     dyn FnMut(Iteration, &dyn Fn() -> Option<WarmStart>) -> ControlFlow<()> + 'a;

@@ -151,10 +151,7 @@ impl<'a, 'm> Explorer<'a, 'm> {
         self.engine.restart(Start::default());
         let outcome = self.run(&format!("descent from {ORIGIN}"), &stage)?;
         // It wins by any margin, since no search may end above it.
-        let objective = outcome
-            .history
-            .last()
-            .map_or(f64::INFINITY, |last| last.objective);
+        let objective = outcome.objective();
         self.best.take_if(|(best, _)| objective < best.objective());
         self.record(ORIGIN, &outcome, true)
     }
@@ -216,10 +213,7 @@ impl<'a, 'm> Explorer<'a, 'm> {
 
     /// Lists the present plans as a candidate, and keeps them if they are `finished` and the best.
     fn record(&mut self, origin: &str, outcome: &Outcome, finished: bool) -> Result<(), Halt> {
-        let mut objective = outcome
-            .history
-            .last()
-            .map_or(f64::INFINITY, |last| last.objective);
+        let mut objective = outcome.objective();
         // The score leads only where the objective cannot tell, so that the best is the lowest listed.
         let wins = finished
             && self.best.as_ref().is_none_or(|(best, score)| {
