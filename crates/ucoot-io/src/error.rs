@@ -5,6 +5,8 @@ use std::{fmt, io};
 
 use crate::printable;
 
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
 /// A failure to read or write. The message is complete and safe to print on a terminal.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]

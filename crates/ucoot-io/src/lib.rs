@@ -25,29 +25,32 @@
 mod error;
 mod formats;
 mod input;
-mod lists;
+mod labels;
 mod names;
 mod normalize;
 mod options;
+mod pairs;
 mod raw;
 mod read;
 mod reading;
+mod rescale;
 pub mod results;
 mod table;
 mod text;
 mod variance;
+mod vectors;
 mod write;
 
 pub use error::{Error, Position};
-pub use lists::{
-    Pairs, read_labels, read_labels_by_name, read_pairs, read_vector, read_vector_by_name,
-};
+pub use labels::{read_labels, read_labels_by_name};
 pub use names::{csv_cell, printable};
 pub use normalize::Normalize;
 pub use options::{Column, DEFAULT_MAX_MEMORY, Decimal, ReadOptions, Separator};
+pub use pairs::{Pairs, read_pairs};
 pub use read::read_table;
 pub use reading::{Format, Reading};
 pub use table::Table;
+pub use vectors::{read_vector, read_vector_by_name};
 pub use write::{NpyElement, write_atomic, write_npy, write_npy_parts};
 
-pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+use error::Result;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use hdf5_pure::{AttrValue, DType, Dataset, File, VlenStringReadOptions};
 
 use super::element::{Element, Kind};
-use super::{Member, choose_labels, choose_table, note_others};
+use super::members::{Member, choose_labels, choose_table, note_others};
 use crate::input::{Input, Source};
 use crate::names::{label, number_label, quote};
 use crate::raw::{Data, Raw, decompress, matrix_shape};

@@ -5,7 +5,7 @@ use std::io::{self, Read, SeekFrom};
 use flate2::read::ZlibDecoder;
 
 use super::element::{Element, Kind};
-use super::{Member, choose_labels, choose_table, note_others};
+use super::members::{Member, choose_labels, choose_table, note_others};
 use crate::input::{Input, Source, Stream};
 use crate::names::{label, number_label, quote};
 use crate::raw::{Raw, decompress, matrix_shape, transposed};

@@ -1,95 +1,97 @@
-//! The readers of formats other than delimited text.
+//! Handing a file to the reader of its format.
 
+mod detect;
 mod element;
-pub(crate) mod h5ad;
-pub(crate) mod hdf5;
-pub(crate) mod mat;
-pub(crate) mod mtx;
+mod h5ad;
+mod hdf5;
+mod mat;
+mod members;
+mod mtx;
 pub(crate) mod npy;
-pub(crate) mod npz;
-pub(crate) mod xlsx;
+mod npz;
+mod xlsx;
 
-use crate::Result;
-use crate::input::Input;
-use crate::names::{list, quote};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
-/// An array in a file of several.
-struct Member {
-    name: String,
-    shape: Vec<usize>,
-    numeric: bool,
+use crate::input::{Input, Source};
+use crate::names::number_label;
+use crate::raw::{Data, Raw};
+use crate::text::{self, Cells};
+use crate::{Format, Result};
+
+/// Reads the matrix of a file of any format.
+pub(crate) fn read(input: &Input) -> Result<Raw> {
+    let (source, format) = detect::open(input)?;
+    let gzip = matches!(source, Source::Unzipped(_));
+    let mut raw = guarded(input, || read_raw(input, source, format))?;
+    raw.reading.gzip = gzip;
+    raw.reading.file = input.path.to_string_lossy().into();
+    Ok(raw)
 }
 
-/// The member that holds the table: the one asked for, or else the only one that could.
-fn choose_table(input: &Input, members: &[Member]) -> Result<usize> {
-    let all = || list(members.iter().map(|member| &member.name));
-    if let Some(name) = &input.options.array {
-        let found = members.iter().position(|member| member.name == *name);
-        return found.ok_or_else(|| {
-            input.error(format!("it has no array {}; it has {}", quote(name), all()))
-        });
-    }
-    let labels = choose_labels(input, members)?;
-    let extent = |&k: &usize| members[k].shape.iter().filter(|&&n| n > 1).count().min(2);
-    let mut candidates: Vec<_> = (0..members.len())
-        .filter(|&k| members[k].numeric && Some(k) != labels)
-        .collect();
-    let widest = candidates.iter().map(extent).max();
-    candidates.retain(|k| Some(extent(k)) == widest);
-    match candidates[..] {
-        [only] => Ok(only),
-        [] => Err(input.error(format!(
-            "it has no array of real numbers; its arrays are {}",
-            all()
-        ))),
-        _ => Err(input.error(format!(
-            "it has several arrays ({}); choose one with {}",
-            list(candidates.iter().map(|&k| &members[k].name)),
-            input.flag("array")
-        ))),
-    }
+/// Turns a panic in a container library into an error about the file.
+fn guarded<T>(input: &Input, read: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(read))
+        .unwrap_or_else(|_| Err(input.damaged("its parser gave up")))
 }
 
-/// The member that holds the labels. `None` also if they are a column of the table.
-fn choose_labels(input: &Input, members: &[Member]) -> Result<Option<usize>> {
-    let Some(name) = input
-        .options
-        .label_column
-        .as_ref()
-        .map(|column| column.as_str())
-    else {
-        return Ok(None);
-    };
-    match members.iter().position(|member| member.name == name) {
-        Some(k)
-            if members[k].numeric && members[k].shape.iter().filter(|&&n| n > 1).count() > 1 =>
-        {
-            Err(input.error(format!(
-                "{} has shape {:?}, but labels are a list",
-                quote(name),
-                members[k].shape
-            )))
-        }
-        None if name.parse::<isize>().is_err() => {
-            let all = list(members.iter().map(|member| &member.name));
-            Err(input.error(format!(
-                "it has no array {} to take labels from; it has {all}",
-                quote(name)
-            )))
-        }
-        found => Ok(found),
+fn read_raw(input: &Input, source: Source, format: Format) -> Result<Raw> {
+    match format {
+        Format::Npy => npy::read(input, source),
+        Format::Npz => match npz::Archive::open(input, source)? {
+            archive if archive.is_workbook() => xlsx::read(input, archive),
+            archive => archive.read(input),
+        },
+        Format::Mat => mat::read(input, source),
+        Format::MatrixMarket => mtx::read(input, source),
+        Format::Hdf5 => match hdf5::Store::open(input, source)? {
+            store if store.contains("obs") && store.contains("var") => h5ad::read(&store),
+            store => store.read(),
+        },
+        _ => text::read(input, source),
     }
 }
 
-/// A note that names the arrays that were not used.
-fn note_others(members: &[Member], used: [Option<usize>; 2]) -> Option<String> {
-    let others: Vec<_> = (0..members.len())
-        .filter(|&k| !used.contains(&Some(k)))
-        .collect();
-    (!others.is_empty()).then(|| {
-        format!(
-            "other arrays: {}",
-            list(others.iter().map(|&k| &members[k].name))
-        )
+/// Reads a file of any format as rows of text, blank ones included.
+///
+/// `spaces` says whether spaces may separate cells; in a list of labels they are part of the label.
+pub(crate) fn read_cells(input: &Input, spaces: bool) -> Result<Vec<Cells>> {
+    let (source, format) = detect::open(input)?;
+    guarded(input, || match format {
+        Format::Text => text::read_cells(input, source, spaces),
+        Format::Npy => npy_cells(input, source),
+        Format::Npz => match npz::Archive::open(input, source)? {
+            archive if archive.is_workbook() => xlsx::read_cells(input, archive),
+            archive => number_cells(input, archive.read(input)?),
+        },
+        _ => number_cells(input, read_raw(input, source, format)?),
     })
+}
+
+/// A vector may hold text, which a matrix may not.
+fn npy_cells(input: &Input, mut source: Source) -> Result<Vec<Cells>> {
+    let head = source.head(input)?;
+    if !npy::Header::read(input, &mut &head[..], u64::MAX).is_ok_and(|head| head.shape.len() < 2) {
+        return number_cells(input, npy::read(input, source)?);
+    }
+    let (mut stream, length) = source.into_stream(input)?;
+    let labels = npy::Header::read(input, &mut stream, length)?.labels(input, &mut stream)?;
+    let row = |(label, line): (Option<_>, _)| Cells {
+        line,
+        cells: vec![label.unwrap_or_default()],
+    };
+    Ok(labels.into_iter().zip(1..).map(row).collect())
+}
+
+fn number_cells(input: &Input, raw: Raw) -> Result<Vec<Cells>> {
+    let (Data::Dense(values), 1..) = (raw.data, raw.columns) else {
+        return Err(input.error("expected a list, but found a sparse or empty matrix"));
+    };
+    input.afford(values.len(), 96)?;
+    let cell = |&value: &f64| number_label(value).unwrap_or_default();
+    let row = |(row, line): (&[f64], _)| Cells {
+        line,
+        cells: row.iter().map(cell).collect(),
+    };
+    Ok(values.chunks(raw.columns).zip(1..).map(row).collect())
 }

@@ -61,60 +61,91 @@ pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
     Ok(raw)
 }
 
+/// What the first line says about the rest.
+struct Banner {
+    sparse: bool,
+    /// Entries have no values, and stand for ones.
+    pattern: bool,
+    /// The factor of each entry's copy across the diagonal.
+    mirror: Option<f64>,
+}
+
+impl Banner {
+    fn parse(input: &Input, line: &str) -> Result<Self> {
+        let banner = line.to_ascii_lowercase();
+        let unsupported = || {
+            input.error_at(
+                1,
+                None,
+                format!("{} is not a real matrix's banner", quote(&banner)),
+            )
+        };
+        let [
+            _,
+            "matrix",
+            layout @ ("coordinate" | "array"),
+            field,
+            symmetry,
+        ] = banner.split_whitespace().collect::<Vec<_>>()[..]
+        else {
+            return Err(unsupported());
+        };
+        let (sparse, pattern) = (layout == "coordinate", field == "pattern");
+        let mirror = match symmetry {
+            _ if field == "complex" => return Err(unsupported()),
+            "general" => None,
+            "symmetric" | "hermitian" => Some(1.0),
+            "skew-symmetric" => Some(-1.0),
+            _ => return Err(unsupported()),
+        };
+
+        Ok(Self {
+            sparse,
+            pattern,
+            mirror,
+        })
+    }
+
+    /// The rows, the columns and the number of entries that follow the line of sizes.
+    fn sizes(&self, input: &Input, line: (&str, usize)) -> Result<[usize; 3]> {
+        let sizes =
+            numbers(input, line, if self.sparse { 3 } else { 2 })?.map(|n| index(n) as usize);
+        let [rows, columns, stated] = sizes;
+        if sizes.contains(&(u32::MAX as usize)) || (self.mirror.is_some() && rows != columns) {
+            return Err(input.error_at(line.1, None, "this is not a valid size"));
+        }
+        let side = rows.saturating_sub(self.top(0));
+        let count = match self.mirror {
+            _ if self.sparse => stated,
+            Some(_) => side.saturating_mul(side + 1) / 2,
+            None => rows.saturating_mul(columns),
+        };
+        Ok([rows, columns, count])
+    }
+
+    /// A dense file lists its columns in turn; a symmetric one, from the diagonal or just below it.
+    fn top(&self, column: usize) -> usize {
+        self.mirror
+            .map_or(0, |sign| column + usize::from(sign < 0.0))
+    }
+}
+
 fn parse(input: &Input, text: &str) -> Result<Raw> {
     let ending = if text.contains('\n') { '\n' } else { '\r' };
     let mut lines = text.trim_start().split(ending).map(str::trim).zip(1..);
-    let banner = lines
-        .next()
-        .map(|(line, _)| line.to_ascii_lowercase())
-        .unwrap_or_default();
-    let unsupported = || {
-        input.error_at(
-            1,
-            None,
-            format!("{} is not a real matrix's banner", quote(&banner)),
-        )
-    };
-    let [
-        _,
-        "matrix",
-        layout @ ("coordinate" | "array"),
-        field,
-        symmetry,
-    ] = banner.split_whitespace().collect::<Vec<_>>()[..]
-    else {
-        return Err(unsupported());
-    };
-    let (sparse, pattern) = (layout == "coordinate", field == "pattern");
-    let mirror = match symmetry {
-        _ if field == "complex" => return Err(unsupported()),
-        "general" => None,
-        "symmetric" | "hermitian" => Some(1.0),
-        "skew-symmetric" => Some(-1.0),
-        _ => return Err(unsupported()),
-    };
-
+    let banner = Banner::parse(input, lines.next().map_or("", |(line, _)| line))?;
+    let Banner {
+        sparse,
+        pattern,
+        mirror,
+    } = banner;
     let mut lines = lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('%'));
     let first = lines
         .next()
         .ok_or_else(|| input.damaged("no line gives the size"))?;
-    let sizes = numbers(input, first, if sparse { 3 } else { 2 })?.map(|n| index(n) as usize);
-    let [rows, columns, mut count] = sizes;
-    if sizes.contains(&(u32::MAX as usize)) || (mirror.is_some() && rows != columns) {
-        return Err(input.error_at(first.1, None, "this is not a valid size"));
-    }
-    // A dense file lists its columns in turn; a symmetric one, from the diagonal or just below it.
-    let below = usize::from(mirror == Some(-1.0));
-    let top = |j: usize| if mirror.is_some() { j + below } else { 0 };
-    let mut places = (0..columns).flat_map(|j| (top(j)..rows).map(move |i| (i as u32, j as u32)));
-    if !sparse {
-        let side = rows.saturating_sub(below);
-        count = if mirror.is_some() {
-            side.saturating_mul(side + 1) / 2
-        } else {
-            rows.saturating_mul(columns)
-        };
-    }
+    let [rows, columns, count] = banner.sizes(input, first)?;
+    let mut places =
+        (0..columns).flat_map(|j| (banner.top(j)..rows).map(move |i| (i as u32, j as u32)));
     let stored = count.saturating_mul(if mirror.is_some() { 2 } else { 1 });
     input.afford(stored.saturating_add(text.len() / 16), 16)?;
     let mut entries: Vec<Entry> = input.room(stored.min(text.len()))?;

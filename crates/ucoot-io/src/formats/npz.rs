@@ -4,8 +4,8 @@ use std::io::{self, Read};
 
 use zip::ZipArchive;
 
+use super::members::{Member, choose_labels, choose_table, note_others};
 use super::npy::Header;
-use super::{Member, choose_labels, choose_table, note_others};
 use crate::input::{Input, Source, Stream};
 use crate::raw::{Data, Raw, decompress, index, matrix_shape};
 use crate::{Format, Result};

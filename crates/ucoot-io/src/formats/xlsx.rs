@@ -8,8 +8,8 @@ use super::npz::Archive;
 use crate::input::{Input, Stream};
 use crate::names::{list, quote};
 use crate::raw::Raw;
-use crate::read::Cells;
-use crate::{Decimal, Format, Result, Separator, text};
+use crate::text::{self, Cells};
+use crate::{Decimal, Format, Result, Separator};
 
 pub(crate) fn read(input: &Input, archive: Archive) -> Result<Raw> {
     let sheet = choose(input, archive)?;

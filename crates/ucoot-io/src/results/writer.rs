@@ -64,30 +64,7 @@ impl ResultWriter {
         };
 
         publish::recover(&writer.folder)?;
-        let earlier = publish::earlier_files(&writer.folder);
-        if earlier.is_empty() {
-            let taken = |name: &&str| writer.folder.join(name).symlink_metadata().is_ok();
-            if let Some(name) = [SUMMARY, "report.html"].into_iter().find(taken) {
-                return Err(io::Error::other(format!(
-                    "its {name} is not part of an earlier result"
-                )));
-            }
-        }
-        let inputs: Vec<_> = inputs
-            .iter()
-            .filter_map(|path| fs::canonicalize(path).ok())
-            .collect();
-        let mut replaced = earlier
-            .iter()
-            .map(String::as_str)
-            .chain(publish::STANDARD_FILES);
-        if let Some(name) = replaced.find(|name| inputs.contains(&writer.folder.join(name))) {
-            return Err(io::Error::other(format!(
-                "that would replace the input {}",
-                quote(name)
-            )));
-        }
-
+        check_replaceable(&writer.folder, inputs)?;
         let staging = writer.folder.join(STAGING);
         fs::create_dir(&staging)?;
         // The staging folder may take the result folder's place, and must be reserved by then.
@@ -180,6 +157,35 @@ impl Drop for ResultWriter {
             let _ = fs::remove_dir(folder);
         }
     }
+}
+
+/// Fails if publishing would replace one of `inputs`, or a file that only looks like a result's.
+fn check_replaceable(folder: &Path, inputs: &[&Path]) -> io::Result<()> {
+    let earlier = publish::earlier_files(folder);
+    if earlier.is_empty() {
+        let taken = |name: &&str| folder.join(name).symlink_metadata().is_ok();
+        if let Some(name) = [SUMMARY, "report.html"].into_iter().find(taken) {
+            return Err(io::Error::other(format!(
+                "its {name} is not part of an earlier result"
+            )));
+        }
+    }
+    let inputs: Vec<_> = inputs
+        .iter()
+        .filter_map(|path| fs::canonicalize(path).ok())
+        .collect();
+    let mut replaced = earlier
+        .iter()
+        .map(String::as_str)
+        .chain(publish::STANDARD_FILES);
+    if let Some(name) = replaced.find(|name| inputs.contains(&folder.join(name))) {
+        return Err(io::Error::other(format!(
+            "that would replace the input {}",
+            quote(name)
+        )));
+    }
+
+    Ok(())
 }
 
 /// Locks a folder until the process ends, however it ends. `None` where the system cannot.

@@ -31,66 +31,119 @@ pub(super) fn check_features(
     if input.wants_vector && features.len() == 1 {
         return Ok(());
     }
-    let rows = values.len() / features.len();
-    let [drop, names] = ["drop-columns", "row-names"].map(|name| input.flag(name));
     for (k, &j) in features.iter().enumerate() {
-        let column = || values.iter().skip(k).step_by(features.len()).copied();
-        let heading = layout.header.as_ref().map(|names| names[j].as_str());
-        let name = heading
-            .filter(|name| !name.is_empty())
-            .map_or_else(|| j.to_string(), quote);
-        let earlier = warnings.len();
-        let counted = rows > 2 && counts_up(column());
-        let is_first = layout.roles[..j].iter().all(|&role| role == Role::Empty);
-        if is_first && features.len() > 1 && input.options.row_names.is_none() {
-            if counted && (rows > 4 || values[0] == 0.0) {
-                let problem = format!(
-                    "this column counts the rows; if it is an index pass {names} yes, and if it is a feature pass {names} no"
-                );
-                return Err(input.error_at(layout.first_line, Some(j), problem));
-            }
-            let whole = column().all(|value| value.fract() == 0.0);
-            if counted || (rows > 7 && whole && column().is_sorted_by(|a, b| a < b)) {
-                warnings.push(format!("the first column rises like an index and was read as a feature; if it is one, pass {names} yes"));
-            }
-        } else if !is_first && counted && heading.is_some_and(|name| name.starts_with("Unnamed: "))
-        {
-            let problem = format!(
-                "this column is an index that pandas saved again; leave it out with {drop} {name}"
-            );
-            return Err(input.error_at(layout.first_line, Some(j), problem));
-        } else if !is_first && counted && rows > 7 {
-            warnings.push(format!("column {name} counts the rows and was read as a feature; to leave it out, pass {drop} {name}"));
-        }
-        let is_edge = (is_first && input.options.row_names.is_none()) || k + 1 == features.len();
-        if is_edge
-            && heading.is_none_or(str::is_empty)
-            && warnings.len() == earlier
-            && is_alone_whole(values, features.len(), k)
-        {
-            let flag = input.flag("label-column");
-            let or_names = if is_first {
-                format!(", and if names, {names} yes")
-            } else {
-                String::new()
-            };
-            warnings.push(format!(
-                "only column {name} holds whole numbers, and it was read as a feature; if they are labels, pass {flag} {name}{or_names}"
-            ));
-        }
-        let is_label = |name: &str| {
-            ["label", "labels", "class", "target", "cluster"]
-                .iter()
-                .any(|word| name.eq_ignore_ascii_case(word))
+        let feature = Feature {
+            input,
+            layout,
+            values,
+            width: features.len(),
+            k,
+            j,
         };
-        if heading.is_some_and(is_label) {
-            let flag = input.flag("label-column");
-            warnings.push(format!(
-                "column {name} was read as a feature; if it holds labels, pass {flag} {name}"
-            ));
-        }
+        let as_index = feature.as_index()?;
+        warnings.extend(as_index.or_else(|| feature.as_unheaded_labels()));
+        warnings.extend(feature.as_headed_labels());
     }
     Ok(())
+}
+
+/// Feature `k` of `width`, which is the file's column `j`. Each check gives a warning or none.
+struct Feature<'a> {
+    input: &'a Input<'a>,
+    layout: &'a Layout,
+    values: &'a [f64],
+    width: usize,
+    k: usize,
+    j: usize,
+}
+
+impl Feature<'_> {
+    fn heading(&self) -> Option<&str> {
+        let heading = self.layout.header.as_ref()?[self.j].as_str();
+        (!heading.is_empty()).then_some(heading)
+    }
+
+    fn name(&self) -> String {
+        self.heading().map_or_else(|| self.j.to_string(), quote)
+    }
+
+    fn is_first(&self) -> bool {
+        self.layout.roles[..self.j]
+            .iter()
+            .all(|&role| role == Role::Empty)
+    }
+
+    fn as_index(&self) -> Result<Option<String>> {
+        let (input, rows) = (self.input, self.values.len() / self.width);
+        let column = || self.values.iter().skip(self.k).step_by(self.width).copied();
+        let counted = rows > 2 && counts_up(column());
+        let refuse =
+            |problem: String| Err(input.error_at(self.layout.first_line, Some(self.j), problem));
+        if self.is_first() {
+            if self.width == 1 || input.options.row_names.is_some() {
+                return Ok(None);
+            }
+            let names = input.flag("row-names");
+            if counted && (rows > 4 || self.values[0] == 0.0) {
+                return refuse(format!(
+                    "this column counts the rows; if it is an index pass {names} yes, and if it is a feature pass {names} no"
+                ));
+            }
+            let whole = column().all(|value| value.fract() == 0.0);
+            let rises = counted || (rows > 7 && whole && column().is_sorted_by(|a, b| a < b));
+            return Ok(rises.then(|| format!(
+                "the first column rises like an index and was read as a feature; if it is one, pass {names} yes"
+            )));
+        }
+        if !counted {
+            return Ok(None);
+        }
+        let (name, drop) = (self.name(), input.flag("drop-columns"));
+        if self
+            .heading()
+            .is_some_and(|name| name.starts_with("Unnamed: "))
+        {
+            return refuse(format!(
+                "this column is an index that pandas saved again; leave it out with {drop} {name}"
+            ));
+        }
+        Ok((rows > 7).then(|| format!(
+            "column {name} counts the rows and was read as a feature; to leave it out, pass {drop} {name}"
+        )))
+    }
+
+    fn as_unheaded_labels(&self) -> Option<String> {
+        let input = self.input;
+        let is_edge =
+            (self.is_first() && input.options.row_names.is_none()) || self.k + 1 == self.width;
+        if !is_edge || self.heading().is_some() || !is_alone_whole(self.values, self.width, self.k)
+        {
+            return None;
+        }
+        let (name, flag) = (self.name(), input.flag("label-column"));
+        let or_names = if self.is_first() {
+            format!(", and if names, {} yes", input.flag("row-names"))
+        } else {
+            String::new()
+        };
+        Some(format!(
+            "only column {name} holds whole numbers, and it was read as a feature; if they are labels, pass {flag} {name}{or_names}"
+        ))
+    }
+
+    fn as_headed_labels(&self) -> Option<String> {
+        let heading = self.heading()?;
+        let words = ["label", "labels", "class", "target", "cluster"];
+        words
+            .iter()
+            .any(|word| heading.eq_ignore_ascii_case(word))
+            .then(|| {
+                let (name, flag) = (self.name(), self.input.flag("label-column"));
+                format!(
+                    "column {name} was read as a feature; if it holds labels, pass {flag} {name}"
+                )
+            })
+    }
 }
 
 /// Whether column `k` varies in whole numbers while every other has fractions, in a table too large for

@@ -133,35 +133,8 @@ impl Judge<'_> {
             self.skip_title(&rows[0], &rows[1]);
             rows = &rows[1..];
         }
-        let first = &rows[0];
-        let short = end > 1 && first.cells.len() == end - 1 && rows.len() > 1;
-        let has_header = match input.options.header {
-            Some(choice) => choice,
-            None if short => self.is_short_header(first, &rows[1..])?,
-            None => self.is_header(first, &rows[1..])?,
-        };
-        let mut header = if has_header {
-            rows = &rows[1..];
-            if !short && (first.cells.len() < end || first.filled() > end) {
-                let problem = format!(
-                    "the header has {} names for {end} columns; correct it, or pass over it with {} {}",
-                    first.filled(),
-                    input.flag("skip-lines"),
-                    first.line
-                );
-                return Err(input.error_at(first.line, None, problem));
-            }
-            let corner = short.then(String::new);
-            Some(
-                corner
-                    .into_iter()
-                    .chain(first.cells.iter().map(Cell::name))
-                    .take(end)
-                    .collect::<Vec<_>>(),
-            )
-        } else {
-            None
-        };
+        let mut header = self.header(rows)?;
+        rows = &rows[usize::from(header.is_some())..];
         let Some(first) = rows.first() else {
             return Err(input.error("it has a header but no rows of data"));
         };
@@ -173,7 +146,56 @@ impl Judge<'_> {
                 .and_then(|row| self.comment_header(row));
         }
 
-        let names = header.as_deref();
+        let (roles, label) = self.assign_roles(header.as_deref(), rows)?;
+        if header.is_none() && self.cells > end {
+            let warning = format!("column {} has no values and was left out", end + 1);
+            self.reading.warnings.push(warning);
+        }
+        self.reading.header = header.is_some();
+        self.reading.row_names = roles.contains(&Role::Name);
+        Ok(Layout {
+            first_line: first.line,
+            header,
+            roles,
+            label,
+            reading: self.reading,
+        })
+    }
+
+    /// A name for each column, if the first of `rows` is a header.
+    fn header(&mut self, rows: &[Record]) -> Result<Option<Vec<String>>> {
+        let (input, end) = (self.input, self.span.end);
+        let first = &rows[0];
+        let short = end > 1 && first.cells.len() == end - 1 && rows.len() > 1;
+        let has_header = match input.options.header {
+            Some(choice) => choice,
+            None if short => self.is_short_header(first, &rows[1..])?,
+            None => self.is_header(first, &rows[1..])?,
+        };
+        if !has_header {
+            return Ok(None);
+        }
+        if !short && (first.cells.len() < end || first.filled() > end) {
+            let problem = format!(
+                "the header has {} names for {end} columns; correct it, or pass over it with {} {}",
+                first.filled(),
+                input.flag("skip-lines"),
+                first.line
+            );
+            return Err(input.error_at(first.line, None, problem));
+        }
+        let corner = short.then(String::new);
+        let names = corner.into_iter().chain(first.cells.iter().map(Cell::name));
+        Ok(Some(names.take(end).collect()))
+    }
+
+    /// What each column is for, and which holds the labels.
+    fn assign_roles(
+        &mut self,
+        names: Option<&[String]>,
+        rows: &[Record],
+    ) -> Result<(Vec<Role>, Option<usize>)> {
+        let (input, end) = (self.input, self.span.end);
         let mut roles = vec![Role::Feature; end];
         roles[..self.span.start].fill(Role::Empty);
         let label = input.label_column(names, end)?;
@@ -194,19 +216,7 @@ impl Judge<'_> {
                 input.flag("separator")
             )));
         }
-        if header.is_none() && self.cells > end {
-            let warning = format!("column {} has no values and was left out", end + 1);
-            self.reading.warnings.push(warning);
-        }
-        self.reading.header = header.is_some();
-        self.reading.row_names = roles.contains(&Role::Name);
-        Ok(Layout {
-            first_line: first.line,
-            header,
-            roles,
-            label,
-            reading: self.reading,
-        })
+        Ok((roles, label))
     }
 
     fn name_rows(

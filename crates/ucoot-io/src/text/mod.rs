@@ -6,6 +6,7 @@ mod header;
 mod impostors;
 mod layout;
 mod number;
+mod parser;
 mod records;
 mod sample;
 
@@ -14,9 +15,21 @@ pub(crate) use layout::counts_up;
 
 use crate::input::{Input, Source};
 use crate::raw::Raw;
-use crate::read::Cells;
 use crate::{Format, Result, Separator};
 use records::{Record, Records};
+
+/// A row of a file as text.
+#[derive(Debug, Clone)]
+pub(crate) struct Cells {
+    pub(crate) line: usize,
+    pub(crate) cells: Vec<String>,
+}
+
+impl Cells {
+    pub(crate) fn is_blank(&self) -> bool {
+        self.cells.iter().all(String::is_empty)
+    }
+}
 
 pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
     let decoded = decode(input, source)?;

@@ -1,0 +1,152 @@
+//! A matrix as a file holds it.
+
+mod sparse;
+mod steps;
+
+use std::mem::swap;
+
+pub(crate) use sparse::{Entry, decompress, index};
+
+use crate::input::Input;
+use crate::table::{keep_columns, name_or_index};
+use crate::{Format, Reading, Result};
+
+pub(crate) enum Data {
+    /// Row-major.
+    Dense(Vec<f64>),
+    Sparse(Vec<Entry>),
+}
+
+pub(crate) struct Raw {
+    pub(crate) data: Data,
+    pub(crate) rows: usize,
+    pub(crate) columns: usize,
+    pub(crate) row_names: Option<Vec<String>>,
+    pub(crate) column_names: Option<Vec<String>>,
+    pub(crate) labels: Option<Vec<Option<String>>>,
+    pub(crate) reading: Reading,
+}
+
+impl Raw {
+    pub(crate) fn new(format: Format, data: Data, rows: usize, columns: usize) -> Self {
+        let reading = Reading {
+            format,
+            ..Reading::default()
+        };
+        Self {
+            data,
+            rows,
+            columns,
+            row_names: None,
+            column_names: None,
+            labels: None,
+            reading,
+        }
+    }
+
+    /// A dense matrix from a row-major array. A vector becomes a column.
+    pub(crate) fn from_array(
+        input: &Input,
+        format: Format,
+        values: Vec<f64>,
+        shape: &[usize],
+    ) -> Result<Self> {
+        let (rows, columns) = matrix_shape(input, shape)?;
+        if rows.checked_mul(columns) != Some(values.len()) {
+            return Err(input.damaged("the number of values does not match the shape"));
+        }
+        Ok(Self::new(format, Data::Dense(values), rows, columns))
+    }
+
+    fn find_cell(
+        &self,
+        mut wanted: impl FnMut(usize, usize, f64) -> bool,
+    ) -> Option<(usize, usize, f64)> {
+        match &self.data {
+            Data::Dense(values) => {
+                values
+                    .chunks_exact(self.columns)
+                    .enumerate()
+                    .find_map(|(i, row)| {
+                        (0..row.len())
+                            .find(|&j| wanted(i, j, row[j]))
+                            .map(|j| (i, j, row[j]))
+                    })
+            }
+            Data::Sparse(entries) => entries
+                .iter()
+                .map(|&(i, j, value)| (i as usize, j as usize, value))
+                .find(|&(i, j, value)| wanted(i, j, value)),
+        }
+    }
+
+    /// Keeps the columns in `keep`; `name_by_index` lets unnamed ones be traced to the file.
+    fn keep(&mut self, keep: &[usize], name_by_index: bool) {
+        match &mut self.data {
+            Data::Dense(values) => keep_columns(values, self.columns, keep),
+            Data::Sparse(entries) => {
+                let mut place = vec![None; self.columns];
+                keep.iter()
+                    .zip(0u32..)
+                    .for_each(|(&j, new)| place[j] = Some(new));
+                entries.retain_mut(|(_, j, _)| place[*j as usize].map(|new| *j = new).is_some());
+            }
+        }
+        if name_by_index || self.column_names.is_some() {
+            let names = self.column_names.as_deref();
+            self.column_names = Some(
+                keep.iter()
+                    .map(|&j| name_or_index(names, j).into())
+                    .collect(),
+            );
+        }
+        self.columns = keep.len();
+    }
+
+    pub(crate) fn transpose(&mut self, input: &Input) -> Result<()> {
+        match &mut self.data {
+            Data::Dense(values) => *values = transposed(input, values, self.rows, self.columns)?,
+            Data::Sparse(entries) => entries.iter_mut().for_each(|(i, j, _)| swap(i, j)),
+        }
+        swap(&mut self.rows, &mut self.columns);
+        swap(&mut self.row_names, &mut self.column_names);
+        self.reading.transposed ^= true;
+        Ok(())
+    }
+}
+
+pub(crate) fn matrix_shape(input: &Input, shape: &[usize]) -> Result<(usize, usize)> {
+    match *shape {
+        [] => Ok((1, 1)),
+        [rows] => Ok((rows, 1)),
+        [rows, columns] => Ok((rows, columns)),
+        _ => Err(input.error(format!(
+            "the array has shape {shape:?}; reshape it to samples x features"
+        ))),
+    }
+}
+
+/// The transpose of row-major `values`, which has `rows * columns` items.
+pub(crate) fn transposed(
+    input: &Input,
+    values: &[f64],
+    rows: usize,
+    columns: usize,
+) -> Result<Vec<f64>> {
+    const BAND: usize = 32;
+    input.afford(values.len(), 16)?;
+    let mut out = input.room(values.len())?;
+    out.resize(values.len(), 0.0);
+    if values.is_empty() {
+        return Ok(out);
+    }
+    // A band of rows at a time stays in cache while it is read down its columns.
+    for top in (0..rows).step_by(BAND) {
+        for j in 0..columns {
+            for i in top..rows.min(top + BAND) {
+                out[j * rows + i] = values[i * columns + j];
+            }
+        }
+    }
+    Ok(out)
+}

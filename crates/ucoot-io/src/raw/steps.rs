@@ -1,0 +1,180 @@
+//! The steps that make a file's matrix a table.
+
+use super::sparse::{densify, merge_repeats};
+use super::{Data, Raw};
+use crate::input::Input;
+use crate::names::{number_label, quote};
+use crate::table::name_or_index;
+use crate::{Format, Result, Table, variance};
+
+impl Raw {
+    pub(crate) fn into_table(mut self, input: &Input) -> Result<Table> {
+        self.check_shape(input)?;
+        // The text reader applies these itself, since such columns need not hold numbers.
+        let is_array = !matches!(self.reading.format, Format::Text | Format::Xlsx);
+        if is_array {
+            self.reading.header = self.column_names.is_some();
+            self.reading.row_names = self.row_names.is_some();
+            self.take_columns(input)?;
+        }
+        if input.options.transpose {
+            self.transpose(input)?;
+        }
+        self.check_labels(input)?;
+        let top = input.options.top_features;
+        if let Some(count) = top {
+            self.keep_most_variable_if_sparse(count);
+        }
+        let mut table = self.into_dense(input)?;
+        if let Some(count) = top {
+            table.keep_most_variable(count)?;
+        }
+        Ok(table)
+    }
+
+    fn check_shape(&self, input: &Input) -> Result<()> {
+        if self.rows == 0 || self.columns == 0 {
+            return Err(input.error(format!(
+                "the table is empty ({} x {})",
+                self.rows, self.columns
+            )));
+        }
+        for (names, count) in [
+            (&self.row_names, self.rows),
+            (&self.column_names, self.columns),
+        ] {
+            if let Some(names) = names.as_ref().filter(|names| names.len() != count) {
+                return Err(input.damaged(format!("{} names for {count} items", names.len())));
+            }
+        }
+        let Data::Sparse(entries) = &self.data else {
+            return Ok(());
+        };
+        // Selecting columns keeps a few words for each, however few entries there are.
+        input.afford(self.rows.max(self.columns), 64)?;
+        if self.rows.max(self.columns) > u32::MAX as usize
+            || entries
+                .iter()
+                .any(|&(i, j, _)| i as usize >= self.rows || j as usize >= self.columns)
+        {
+            return Err(input.damaged("an entry lies outside the matrix"));
+        }
+        Ok(())
+    }
+
+    /// Takes out the label column and the dropped ones, and checks the values of the others.
+    fn take_columns(&mut self, input: &Input) -> Result<()> {
+        let names = self.column_names.as_deref();
+        let mut gone = input.dropped_columns(names, self.columns)?;
+        self.reading.dropped_columns = gone
+            .iter()
+            .map(|&j| name_or_index(names, j).into())
+            .collect();
+        if self.labels.is_none()
+            && let Some(j) = input.label_column(names, self.columns)?
+        {
+            self.reading.labels = Some(name_or_index(names, j).into());
+            self.labels = Some(self.column_as_labels(input, j)?);
+            gone.push(j);
+            gone.sort_unstable();
+        }
+        let is_kept = |j: &usize| gone.binary_search(j).is_err();
+        self.check_values(input, is_kept)?;
+        if !gone.is_empty() {
+            let keep: Vec<_> = (0..self.columns).filter(is_kept).collect();
+            if keep.is_empty() {
+                return Err(input.error("no column of numbers is left"));
+            }
+            self.keep(&keep, keep.last() != Some(&(keep.len() - 1)));
+        }
+        Ok(())
+    }
+
+    fn column_as_labels(&self, input: &Input, j: usize) -> Result<Vec<Option<String>>> {
+        input.afford(self.rows, 64)?;
+        let mut column = vec![0.0; self.rows];
+        self.find_cell(|i, k, value| {
+            column[i] += if k == j { value } else { 0.0 };
+            false
+        });
+        Ok(column.into_iter().map(number_label).collect())
+    }
+
+    fn check_values(&self, input: &Input, is_kept: impl Fn(&usize) -> bool) -> Result<()> {
+        let names = self.column_names.as_deref();
+        let allowed =
+            |value: f64| value.is_finite() || (input.options.allow_infinite && value > 0.0);
+        if let Some((i, j, value)) = self.find_cell(|_, j, value| !allowed(value) && is_kept(&j)) {
+            let what = if value.is_nan() {
+                "missing (NaN)"
+            } else {
+                "infinite"
+            };
+            let name = names
+                .map(|names| format!(" of {}", quote(&names[j])))
+                .unwrap_or_default();
+            let flag = input.flag("drop-columns");
+            let problem = format!(
+                "the value{name} is {what}; replace it, or leave the column out with {flag} {j}"
+            );
+            return Err(input.error_at(i + 1, Some(j), problem));
+        }
+        Ok(())
+    }
+
+    fn check_labels(&self, input: &Input) -> Result<()> {
+        if let Some(labels) = self
+            .labels
+            .as_ref()
+            .filter(|labels| labels.len() != self.rows)
+        {
+            let hint = if labels.len() == self.columns {
+                format!(
+                    "; if the samples run the other way, switch {}",
+                    input.flag("transpose")
+                )
+            } else {
+                String::new()
+            };
+            return Err(input.error(format!(
+                "it has {} labels for {} samples{hint}",
+                labels.len(),
+                self.rows
+            )));
+        }
+        Ok(())
+    }
+
+    /// Choosing now means that only the chosen features are ever dense.
+    fn keep_most_variable_if_sparse(&mut self, count: usize) {
+        if count < self.columns
+            && let Data::Sparse(entries) = &mut self.data
+        {
+            merge_repeats(entries);
+            let cells = entries.iter().map(|&(_, j, value)| (j as usize, value));
+            let spreads =
+                variance::of_cells(cells, self.rows, std::iter::repeat_n(0.0, self.columns));
+            self.reading.selected_from = Some(self.columns);
+            self.keep(
+                &variance::largest(spreads.iter().map(variance::Spread::deviation), count),
+                true,
+            );
+        }
+    }
+
+    fn into_dense(self, input: &Input) -> Result<Table> {
+        let values = match self.data {
+            Data::Dense(values) => values,
+            Data::Sparse(entries) => densify(input, &entries, self.rows, self.columns)?,
+        };
+        Ok(Table {
+            values,
+            rows: self.rows,
+            columns: self.columns,
+            row_names: self.row_names,
+            column_names: self.column_names,
+            labels: self.labels,
+            reading: self.reading,
+        })
+    }
+}

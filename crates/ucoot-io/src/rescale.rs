@@ -1,0 +1,74 @@
+//! Rescaling a table before it is aligned.
+
+use crate::names::{printable, quote};
+use crate::{Error, Normalize, Result, Table, variance};
+
+impl Table {
+    /// Rescales the values in place. On an error the table is unchanged.
+    ///
+    /// [`ReadOptions::top_features`](crate::ReadOptions::top_features) acts while reading, so before
+    /// this. For the other order, call [`Table::keep_most_variable`] afterwards.
+    pub fn normalize(&mut self, how: Normalize) -> Result<()> {
+        self.check_domain(how)?;
+        let (values, columns) = (&mut self.values, self.columns);
+        match how {
+            Normalize::None => return Ok(()),
+            Normalize::L2 => values.chunks_exact_mut(columns).for_each(|row| {
+                // Scaling first keeps the squares in range.
+                divide(row, largest_magnitude(row));
+                divide(row, row.iter().map(|x| x * x).sum::<f64>().sqrt());
+            }),
+            Normalize::Zscore => {
+                let spreads = variance::of_dense(values, columns);
+                for (value, spread) in values.iter_mut().zip(spreads.iter().cycle()) {
+                    *value = spread.z_score(*value);
+                }
+            }
+            Normalize::Max => {
+                let largest = largest_magnitude(values);
+                divide(values, largest);
+            }
+            Normalize::Log1p => values.iter_mut().for_each(|x| *x = x.ln_1p()),
+            Normalize::Clr => values.chunks_exact_mut(columns).for_each(|row| {
+                row.iter_mut().for_each(|x| *x = x.ln_1p());
+                let mean = row.iter().sum::<f64>() / columns as f64;
+                row.iter_mut().for_each(|x| *x -= mean);
+            }),
+        }
+        self.reading.normalize = how;
+        Ok(())
+    }
+
+    fn check_domain(&self, how: Normalize) -> Result<()> {
+        let (least, needs) = match how {
+            Normalize::None => return Ok(()),
+            Normalize::Log1p | Normalize::Clr => (0.0, "finite values that are not negative"),
+            _ => (f64::MIN, "finite values"),
+        };
+        let Some(at) = self
+            .values
+            .iter()
+            .position(|x| !(least..=f64::MAX).contains(x))
+        else {
+            return Ok(());
+        };
+        let file = printable(&self.reading.file);
+        Err(Error::Invalid(format!(
+            "{file}{}sample {}, feature {} is {}, but --normalize {how} needs {needs}",
+            if file.is_empty() { "" } else { ": " },
+            quote(&self.row_name(at / self.columns)),
+            quote(&self.column_name(at % self.columns)),
+            self.values[at],
+        )))
+    }
+}
+
+fn largest_magnitude(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, x| x.abs().max(largest))
+}
+
+fn divide(values: &mut [f64], by: f64) {
+    if by > 0.0 {
+        values.iter_mut().for_each(|x| *x /= by);
+    }
+}
