@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
+use serde::{Deserialize, Serialize};
+
 use crate::printable;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -21,6 +23,17 @@ pub enum Error {
         position: Option<Position>,
         /// What is wrong and how to fix it.
         problem: String,
+    },
+    /// A file holds several modalities or types of feature, and the options choose none.
+    #[error("{}: {problem}", shown(path))]
+    #[non_exhaustive]
+    Undecided {
+        /// The file.
+        path: PathBuf,
+        /// What to choose, and with which option.
+        problem: String,
+        /// All that the file offers.
+        choices: Vec<Choice>,
     },
     /// Reading a file would pass the memory limit.
     #[error(
@@ -101,6 +114,30 @@ impl Error {
             path: path.into(),
             cause,
         }
+    }
+}
+
+/// The parts of a file that one option chooses among.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Choice {
+    /// The option, such as `modality`, `layer` or `feature-type`.
+    pub option: String,
+    /// The modality that these parts belong to, in a file of several.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub modality: Option<String>,
+    /// The values that the option can take.
+    pub names: Vec<String>,
+}
+
+impl Choice {
+    /// `None` if there is nothing to choose.
+    pub(crate) fn among(option: &str, names: Vec<String>) -> Option<Self> {
+        (!names.is_empty()).then(|| Self {
+            option: option.into(),
+            modality: None,
+            names,
+        })
     }
 }
 

@@ -8,7 +8,7 @@ use std::path::Path;
 use flate2::bufread::MultiGzDecoder;
 
 use crate::names::{list, printable, quote};
-use crate::{Column, DEFAULT_MAX_MEMORY, Error, Position, ReadOptions, Result};
+use crate::{Choice, Column, DEFAULT_MAX_MEMORY, Error, Position, ReadOptions, Result};
 
 /// Compressed data beyond this size is measured before any more of it is kept.
 const KEPT_UNMEASURED: u64 = 32 << 20;
@@ -46,6 +46,22 @@ impl<'a> Input<'a> {
 
     pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
         Error::content(self.path, problem)
+    }
+
+    pub(crate) fn undecided(&self, problem: String, choices: Vec<Choice>) -> Error {
+        Error::Undecided {
+            path: self.path.into(),
+            problem,
+            choices,
+        }
+    }
+
+    /// How to go on after a missing value.
+    pub(crate) fn missing_advice(&self) -> String {
+        format!(
+            "pass {} drop-rows, drop-columns, mean or zero",
+            self.flag("missing")
+        )
     }
 
     /// An error at a row counted from 1 and a column counted from 0.

@@ -1,13 +1,13 @@
 //! Files of one label per sample.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use crate::formats::read_cells;
 use crate::input::Input;
 use crate::names::{label, list, quote, tidy_labels};
-use crate::text::Cells;
-use crate::{ReadOptions, Result};
+use crate::text::{Cells, counts_up};
+use crate::{Column, ReadOptions, Result, Roster};
 
 /// Reads a label for each of `count` samples. Blanks and `NA` are `None`.
 ///
@@ -19,7 +19,7 @@ pub fn read_labels(
     count: usize,
     options: &ReadOptions,
 ) -> Result<Vec<Option<String>>> {
-    labels_for(&Input::new(path.as_ref(), options), count, None)
+    read_labels_for(path, Roster::new(None, count), options)
 }
 
 /// Like [`read_labels`], but a file that names its rows is put in the order of `sample_names`, as
@@ -29,34 +29,92 @@ pub fn read_labels_by_name(
     sample_names: &[String],
     options: &ReadOptions,
 ) -> Result<Vec<Option<String>>> {
-    let input = Input::new(path.as_ref(), options);
-    labels_for(&input, sample_names.len(), Some(sample_names))
+    read_labels_for(
+        path,
+        Roster::new(Some(sample_names), sample_names.len()),
+        options,
+    )
 }
 
-pub(crate) fn labels_for(
-    input: &Input,
-    count: usize,
-    sample_names: Option<&[String]>,
+/// Like [`read_labels_by_name`], and the labels of samples that were dropped are left out.
+pub fn read_labels_for(
+    path: impl AsRef<Path>,
+    samples: Roster,
+    options: &ReadOptions,
 ) -> Result<Vec<Option<String>>> {
-    let mut rows = one_row_per_label(read_cells(input, false)?, count);
+    Ok(labels_for(&Input::new(path.as_ref(), options), samples)?.labels)
+}
+
+pub(crate) struct Found {
+    pub(crate) labels: Vec<Option<String>>,
+    /// The file and the table both have names, but share none, so the file's order was used.
+    pub(crate) names_differ: bool,
+}
+
+pub(crate) fn labels_for(input: &Input, samples: Roster) -> Result<Found> {
+    let rows = rows_of(input)?;
+    if samples.kept().is_none() {
+        return assign(input, rows, samples);
+    }
+    match assign(input, rows.clone(), samples.whole()) {
+        Ok(found) => Ok(Found {
+            labels: samples.select(found.labels),
+            ..found
+        }),
+        // The file need not have labels for the samples that were dropped.
+        Err(error) => assign(input, rows, samples.left()).map_err(|_| error),
+    }
+}
+
+/// Spaces are part of a label, unless only splitting at them gives the column that is asked for.
+fn rows_of(input: &Input) -> Result<Vec<Cells>> {
+    let rows = read_cells(input, false)?;
+    if let Some(column) = &input.options.label_column
+        && let Some([line]) = rows.first().map(|row| &row.cells[..])
+        && line != column.as_str()
+        && line
+            .split_whitespace()
+            .any(|word| word.trim_matches('"') == column.as_str())
+    {
+        return read_cells(input, true);
+    }
+    Ok(rows)
+}
+
+fn assign(input: &Input, rows: Vec<Cells>, samples: Roster) -> Result<Found> {
+    let count = samples.count;
+    let mut rows = one_row_per_label(rows, count);
     let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
     drop_blank_rows(input, &mut rows, width, count);
     let header = take_header(input, &mut rows, width, count);
     let column = choose_column(input, header.as_deref(), &rows, width)?;
     check_widths(input, &rows, width)?;
+    let names = samples.names.filter(|_| width > 1);
+    let key = names.and_then(|names| key_column(&rows, column, names));
     let label_of = |row: &Cells| row.cells.get(column).and_then(|cell| label(cell));
-    let by_name = sample_names
-        .filter(|_| column > 0)
-        .map(|names| order_by_name(input, &rows, names));
-    let mut labels: Vec<_> = match by_name.transpose()?.flatten() {
-        Some(order) => order.into_iter().map(label_of).collect(),
+    let mut labels: Vec<_> = match names.zip(key) {
+        Some((names, key)) => order_by_name(input, &rows, key, names)?
+            .into_iter()
+            .map(label_of)
+            .collect(),
         None if rows.len() == count => rows.iter().map(label_of).collect(),
         None => {
-            return Err(input.error(format!("it has {} labels for {count} samples", rows.len())));
+            let unnamed = if names.is_some() {
+                ", and no row has a sample's name"
+            } else {
+                ""
+            };
+            let found = rows.len();
+            return Err(input.error(format!(
+                "it has {found} labels for {count} samples{unnamed}"
+            )));
         }
     };
     tidy_labels(&mut labels);
-    Ok(labels)
+    Ok(Found {
+        labels,
+        names_differ: names.is_some() && key.is_none() && column > 0 && starts_with_names(&rows),
+    })
 }
 
 /// Turns a file that has all its labels in one row into a column.
@@ -99,10 +157,20 @@ fn take_header(
     width: usize,
     count: usize,
 ) -> Option<Vec<String>> {
-    let has_header = input
-        .options
-        .header
-        .unwrap_or(rows.len() == count + 1 || starts_with_heading(rows));
+    let names_the_column = |column: &Column| {
+        let name = column.as_str();
+        name.parse::<isize>().is_err()
+            && rows
+                .first()
+                .is_some_and(|row| row.cells.iter().any(|cell| cell == name))
+    };
+    let options = input.options;
+    let has_header = options.header.unwrap_or_else(|| {
+        rows.len() == count + 1
+            || starts_with_heading(rows)
+            || options.label_column.as_ref().is_some_and(names_the_column)
+            || rows.first().is_some_and(|row| row.cells.len() + 1 == width)
+    });
     let header = (has_header && !rows.is_empty()).then(|| rows.remove(0).cells);
     // R leaves out the heading of the row names.
     header.map(|cells| [vec![String::new(); width - cells.len()], cells].concat())
@@ -114,17 +182,19 @@ fn choose_column(
     rows: &[Cells],
     width: usize,
 ) -> Result<usize> {
+    let first = header.or(rows.first().map(|row| &row.cells[..]));
     match &input.options.label_column {
-        Some(column) => input.one_column(column, header, width),
-        None if width <= 2 => Ok(width.saturating_sub(1)),
-        None => {
-            let first = header.or(rows.first().map(|row| &row.cells[..]));
-            Err(input.error(format!(
-                "it has {width} columns ({}); name the one with the labels with {}",
-                list(first.into_iter().flatten()),
-                input.flag("label-column")
-            )))
+        // An index must not be mistaken for a cell of a first row that is data.
+        Some(column) if column.as_str().parse::<isize>().is_ok() => {
+            input.one_column(column, header, width)
         }
+        Some(column) => input.one_column(column, first, width),
+        None if width <= 2 => Ok(width.saturating_sub(1)),
+        None => Err(input.error(format!(
+            "it has {width} columns ({}); name the one with the labels with {}",
+            list(first.into_iter().flatten()),
+            input.flag("label-column")
+        ))),
     }
 }
 
@@ -161,27 +231,57 @@ fn starts_with_heading(rows: &[Cells]) -> bool {
         && rows[1..].iter().all(|row| row.cells.last() != Some(cell))
 }
 
-/// The row for each sample, or `None` if the file's order is to be used.
+/// The column that holds the most of the samples' `names`, if any holds one; the first of equals.
+fn key_column(rows: &[Cells], labels: usize, names: &[String]) -> Option<usize> {
+    let wanted: HashSet<_> = names.iter().collect();
+    // Where the names are numbers, any column of numbers may hold some by chance.
+    let are_numbers = names.iter().all(|name| name.parse::<f64>().is_ok());
+    let width = rows
+        .first()?
+        .cells
+        .len()
+        .min(if are_numbers { 1 } else { usize::MAX });
+    let held = |j: usize| {
+        let cells = rows.iter().map(|row| &row.cells[j]);
+        cells
+            .filter(|cell| wanted.contains(cell))
+            .collect::<HashSet<_>>()
+            .len()
+    };
+    let counts = (0..width)
+        .rev()
+        .filter(|&j| j != labels)
+        .map(|j| (j, held(j)));
+    counts
+        .filter(|&(_, held)| held > 0)
+        .max_by_key(|&(_, held)| held)
+        .map(|(j, _)| j)
+}
+
+/// Whether the first column tells the rows apart by more than their order.
+fn starts_with_names(rows: &[Cells]) -> bool {
+    let cells = || rows.iter().map(|row| &row.cells[0]);
+    cells().collect::<HashSet<_>>().len() == rows.len()
+        && !counts_up(cells().map(|cell| cell.parse().unwrap_or(-1.0)))
+}
+
+/// The row for each of `names`, by the cell in its column `key`.
 fn order_by_name<'a>(
     input: &Input,
     rows: &'a [Cells],
+    key: usize,
     names: &[String],
-) -> Result<Option<Vec<&'a Cells>>> {
-    let known: HashMap<_, _> = rows
-        .iter()
-        .map(|row| (row.cells[0].as_str(), row))
-        .collect();
-    if rows.iter().map(|row| &row.cells[0]).eq(names)
-        || !names.iter().any(|name| known.contains_key(name.as_str()))
-    {
-        return Ok(None);
+) -> Result<Vec<&'a Cells>> {
+    if rows.iter().map(|row| &row.cells[key]).eq(names) {
+        return Ok(rows.iter().collect());
     }
+    let known: HashMap<_, _> = rows.iter().map(|row| (&row.cells[key], row)).collect();
     if known.len() < rows.len() {
         return Err(input.error("its names repeat, and are not in the order of the table's rows"));
     }
     let find = |name: &String| {
         let missing = || input.error(format!("it has no row for the sample {}", quote(name)));
-        known.get(name.as_str()).copied().ok_or_else(missing)
+        known.get(name).copied().ok_or_else(missing)
     };
-    names.iter().map(find).collect::<Result<_>>().map(Some)
+    names.iter().map(find).collect()
 }

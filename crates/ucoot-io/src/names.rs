@@ -1,6 +1,7 @@
 //! Keeps names from users' files inert on a terminal and in a spreadsheet.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 
 /// `name` with control, direction-changing and invisible characters written as escapes.
 ///
@@ -102,20 +103,61 @@ pub(crate) fn label(cell: &str) -> Option<String> {
     (!is_missing(cell) || cell.eq_ignore_ascii_case("none")).then(|| cell.to_owned())
 }
 
-/// A number as a label, so that `3.0` in an array equals `3` in a text file.
+/// A number as a label, so that `3.0` in an array equals `3` in a text file, and a 32-bit `0.1`
+/// equals a 64-bit one.
 pub(crate) fn number_label(value: f64) -> Option<String> {
-    (!value.is_nan()).then(|| (value + 0.0).to_string())
+    let narrow = value as f32;
+    match value {
+        _ if value.is_nan() => None,
+        _ if value.fract() != 0.0 && f64::from(narrow) == value => Some(narrow.to_string()),
+        _ => Some((value + 0.0).to_string()),
+    }
 }
 
-/// Respells labels that are all whole numbers, such as NumPy's `3.000e+00`, as plain integers.
+/// A stored boolean as a label.
+pub(crate) fn flag_label(value: f64) -> Option<String> {
+    (!value.is_nan()).then(|| (value != 0.0).to_string())
+}
+
+/// Respells labels that are all booleans, or all numbers such as NumPy's `3.000e+00`, as the
+/// binary formats give them.
 pub(crate) fn tidy_labels(labels: &mut [Option<String>]) {
-    let whole = |text: &str| {
-        let value = text.parse::<f64>().ok()?;
-        (text.contains('.') && value.fract() == 0.0 && value.abs() < 1e15).then_some(value)
+    let is_flag = |text: &String| {
+        ["true", "false"]
+            .iter()
+            .any(|word| text.eq_ignore_ascii_case(word))
     };
-    if labels.iter().flatten().all(|text| whole(text).is_some()) {
-        for label in labels {
-            *label = label.as_deref().and_then(whole).and_then(number_label);
-        }
+    if labels.iter().flatten().all(is_flag) {
+        labels
+            .iter_mut()
+            .flatten()
+            .for_each(|text| text.make_ascii_lowercase());
+    } else if let Some(tidy) = as_numbers(labels) {
+        labels
+            .iter_mut()
+            .flatten()
+            .zip(tidy)
+            .for_each(|(text, tidy)| *text = tidy);
     }
+}
+
+/// `None` if a label is not a number, or if two fractions such as `1.1` and `1.10` would merge.
+fn as_numbers(labels: &[Option<String>]) -> Option<Vec<String>> {
+    let mut spellings = HashMap::new();
+    let respell = |text| {
+        let value: f64 = str::parse(text).ok().filter(|x: &f64| x.abs() < 1e15)?;
+        // `007` and `1E3` are likelier to be codes.
+        if !(text.contains('.') || text.contains("e-") || text.contains("e+")) {
+            return Some(text.to_owned());
+        }
+        let tidy = number_label(value)?;
+        (value.fract() == 0.0 || *spellings.entry(tidy.clone()).or_insert(text) == text)
+            .then_some(tidy)
+    };
+    labels
+        .iter()
+        .flatten()
+        .map(String::as_str)
+        .map(respell)
+        .collect()
 }

@@ -17,11 +17,15 @@ pub const DEFAULT_MAX_MEMORY: u64 = 4 << 30;
 #[serde(default, rename_all = "kebab-case", deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// The array to take from a `.npz`, `.mat` or HDF5 file.
+    /// The array to take from a `.npz`, `.mat`, HDF5 or Zarr file.
     pub array: Option<String>,
     /// The sheet to take from a workbook, by name or by index from 0.
     pub sheet: Option<String>,
-    /// The AnnData layer to take in place of `X`.
+    /// The modality to take from a MuData file.
+    pub modality: Option<String>,
+    /// The type of feature to keep, such as `Gene Expression`; several with commas, or `all`.
+    pub feature_type: Option<String>,
+    /// The AnnData or loom layer to take in place of the main matrix; `raw` is AnnData's `.raw`.
     pub layer: Option<String>,
     /// The AnnData `obsm` entry to take in place of `X`.
     pub obsm: Option<String>,
@@ -40,11 +44,14 @@ pub struct ReadOptions {
     /// Lines (or sheet rows) to skip at the top.
     pub skip_lines: usize,
     /// Where the labels are: a column, another array of the file, or an AnnData `obs` column.
+    /// With a [`label_file`](Self::label_file), a column of that file.
     pub label_column: Option<Column>,
     /// A file with a label per sample.
     pub label_file: Option<PathBuf>,
     /// Columns to leave out.
     pub drop_columns: Vec<Column>,
+    /// What to do about missing values, which are otherwise an error.
+    pub missing: Option<Missing>,
     /// Keep only this many features, those of the largest variance, in their original order.
     pub top_features: Option<usize>,
     /// The most bytes that reading may take. Default: [`DEFAULT_MAX_MEMORY`].
@@ -159,23 +166,18 @@ impl fmt::Display for Column {
 
 /// What separates the cells of a text file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "lowercase", try_from = "String")]
 #[non_exhaustive]
 pub enum Separator {
     /// `,`
-    #[serde(alias = ",")]
     Comma,
     /// A tab.
-    #[serde(alias = "\t")]
     Tab,
     /// `;`
-    #[serde(alias = ";")]
     Semicolon,
     /// `|`
-    #[serde(alias = "|")]
     Pipe,
     /// Any run of spaces and tabs.
-    #[serde(alias = " ")]
     Space,
 }
 
@@ -208,14 +210,12 @@ impl fmt::Display for Separator {
 
 /// The mark between a number's whole part and its fraction.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "lowercase", try_from = "String")]
 #[non_exhaustive]
 pub enum Decimal {
     /// `1.5`
-    #[serde(alias = ".")]
     Point,
     /// `1,5`
-    #[serde(alias = ",")]
     Comma,
 }
 
@@ -239,6 +239,71 @@ impl fmt::Display for Decimal {
         })
     }
 }
+
+/// What to do about missing values. Rows are samples and columns features, even if the file has
+/// them the other way.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", try_from = "String")]
+#[non_exhaustive]
+pub enum Missing {
+    /// Leave out each sample that has one.
+    DropRows,
+    /// Leave out each feature that has one.
+    DropColumns,
+    /// Put the mean of the feature's other values in its place.
+    Mean,
+    /// Put 0 in its place.
+    Zero,
+}
+
+impl Missing {
+    /// Every policy.
+    pub const ALL: &[Self] = &[Self::DropRows, Self::DropColumns, Self::Mean, Self::Zero];
+
+    /// The name used in options.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::DropRows => "drop-rows",
+            Self::DropColumns => "drop-columns",
+            Self::Mean => "mean",
+            Self::Zero => "zero",
+        }
+    }
+}
+
+impl FromStr for Missing {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let name = text.to_ascii_lowercase().replace('_', "-");
+        let found = Self::ALL.iter().find(|policy| policy.as_str() == name);
+        found
+            .copied()
+            .ok_or_else(|| not_one_of(text, "drop-rows, drop-columns, mean or zero"))
+    }
+}
+
+impl fmt::Display for Missing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
+
+/// Lets serde parse a value as the command line does, in any letter case.
+macro_rules! parsed_from_string {
+    ($($name:ty),*) => {$(
+        impl TryFrom<String> for $name {
+            type Error = Error;
+
+            fn try_from(text: String) -> Result<Self> {
+                text.parse()
+            }
+        }
+    )*};
+}
+pub(crate) use parsed_from_string;
+
+parsed_from_string!(Separator, Decimal, Missing);
 
 pub(crate) fn not_one_of(text: &str, choices: &str) -> Error {
     Error::Invalid(format!("{} is not one of {choices}", quote(text)))

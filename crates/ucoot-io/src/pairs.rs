@@ -7,7 +7,7 @@ use crate::formats::read_cells;
 use crate::input::Input;
 use crate::names::quote;
 use crate::text::Cells;
-use crate::{Error, Position, ReadOptions, Result, Table};
+use crate::{Error, Position, ReadOptions, Result, Roster, Table};
 
 /// Pairs of a source item and a target item, each a name or an index from 0, as a file gave them.
 #[derive(Debug, Clone)]
@@ -53,18 +53,12 @@ pub fn read_pairs(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Pairs
 impl Pairs {
     /// The pairs as indices of the rows of two tables.
     pub fn of_samples(&self, source: &Table, target: &Table) -> Result<Vec<(usize, usize)>> {
-        self.resolve(
-            (source.row_names(), source.rows),
-            (target.row_names(), target.rows),
-        )
+        self.between(source.samples(), target.samples())
     }
 
     /// The pairs as indices of the columns of two tables.
     pub fn of_features(&self, source: &Table, target: &Table) -> Result<Vec<(usize, usize)>> {
-        self.resolve(
-            (source.column_names(), source.columns),
-            (target.column_names(), target.columns),
-        )
+        self.between(source.features(), target.features())
     }
 
     /// The pairs as indices, given each side's names (if any) and number of items.
@@ -76,6 +70,25 @@ impl Pairs {
         source: (Option<&[String]>, usize),
         target: (Option<&[String]>, usize),
     ) -> Result<Vec<(usize, usize)>> {
+        self.between(
+            Roster::new(source.0, source.1),
+            Roster::new(target.0, target.1),
+        )
+    }
+
+    /// Like [`resolve`](Self::resolve), and a pair with an item that was dropped is left out.
+    pub fn between(&self, source: Roster, target: Roster) -> Result<Vec<(usize, usize)>> {
+        let left = |(i, j)| source.position(i).zip(target.position(j));
+        let all = self.indices(source.whole(), target.whole())?;
+        let pairs: Vec<_> = all.into_iter().filter_map(left).collect();
+        if pairs.is_empty() {
+            let problem = "each of its pairs has an item that was dropped for a missing value";
+            return Err(Error::content(&self.path, problem));
+        }
+        Ok(pairs)
+    }
+
+    fn indices(&self, source: Roster, target: Roster) -> Result<Vec<(usize, usize)>> {
         let sides = [Items::new("source", source), Items::new("target", target)];
         let is_heading = |(side, cell): (&Items, &String)| {
             cell.parse::<f64>().is_err() && !side.by_name.contains_key(cell.as_str())
@@ -116,7 +129,7 @@ struct Items<'a> {
 }
 
 impl<'a> Items<'a> {
-    fn new(side: &'static str, (names, count): (Option<&'a [String]>, usize)) -> Self {
+    fn new(side: &'static str, Roster { names, count, .. }: Roster<'a>) -> Self {
         let mut by_name = HashMap::new();
         for (i, name) in names.into_iter().flatten().enumerate() {
             by_name

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::error::shown;
 use crate::input::Input;
 use crate::raw::Raw;
 use crate::{Error, Format, ReadOptions, Result, Table, formats, labels};
@@ -9,18 +10,28 @@ use crate::{Error, Format, ReadOptions, Result, Table, formats, labels};
 /// Reads a table from a file in any supported format, which is found from its content.
 ///
 /// In order: the array or sheet is chosen, labels are taken and columns dropped, the table is
-/// transposed, and the most variable features are kept. Every value of the result is finite unless
+/// transposed, missing values are settled, and the most variable features are kept. Every value of the result is finite unless
 /// [`ReadOptions::allow_infinite`] is set.
 pub fn read_table(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Table> {
-    read_with(&Input::new(path.as_ref(), options))
+    table_from(&Input::new(path.as_ref(), options), formats::read)
 }
 
-pub(crate) fn read_with(input: &Input) -> Result<Table> {
+/// The table of the matrix that `read` gives.
+pub(crate) fn table_from(input: &Input, read: impl FnOnce(&Input) -> Result<Raw>) -> Result<Table> {
     check_options(input)?;
-    let mut raw = formats::read(input)?;
-    warn_of_unused_options(input, &mut raw);
-    let mut table = raw.into_table(input)?;
-    if let Some(path) = &input.options.label_file {
+    // Beside a label file, the label column is one of that file's.
+    let mut options = input.options.clone();
+    options
+        .label_column
+        .take_if(|_| options.label_file.is_some());
+    let own = Input {
+        options: &options,
+        ..*input
+    };
+    let mut raw = read(&own)?;
+    warn_of_unused_options(&own, &mut raw);
+    let mut table = raw.into_table(&own)?;
+    if let Some(path) = &options.label_file {
         label_from_file(input, path, &mut table)?;
     }
     Ok(table)
@@ -28,18 +39,9 @@ pub(crate) fn read_with(input: &Input) -> Result<Table> {
 
 fn check_options(input: &Input) -> Result<()> {
     let options = input.options;
-    let both = |a, b| {
-        Err(Error::Invalid(format!(
-            "give {} or {}, not both",
-            input.flag(a),
-            input.flag(b)
-        )))
-    };
     if options.layer.is_some() && options.obsm.is_some() {
-        return both("layer", "obsm");
-    }
-    if options.label_column.is_some() && options.label_file.is_some() {
-        return both("label-column", "label-file");
+        let [layer, obsm] = ["layer", "obsm"].map(|name| input.flag(name));
+        return Err(Error::Invalid(format!("give {layer} or {obsm}, not both")));
     }
     if options.top_features == Some(0) {
         return Err(Error::Invalid(format!(
@@ -53,8 +55,15 @@ fn check_options(input: &Input) -> Result<()> {
 fn label_from_file(input: &Input, path: &Path, table: &mut Table) -> Result<()> {
     let mut options = input.options.for_companion();
     options.encoding.clone_from(&input.options.encoding);
-    let file = Input::new(path, &options);
-    table.labels = Some(labels::labels_for(&file, table.rows, table.row_names())?);
+    options.label_column.clone_from(&input.options.label_column);
+    let found = labels::labels_for(&Input::new(path, &options), table.samples())?;
+    if found.names_differ {
+        table.reading.warnings.push(format!(
+            "no row of {} has the name of a sample, so its labels were taken in their order",
+            shown(path)
+        ));
+    }
+    table.labels = Some(found.labels);
     table.reading.labels = Some(path.to_string_lossy().into());
     Ok(())
 }
@@ -63,9 +72,17 @@ fn label_from_file(input: &Input, path: &Path, table: &mut Table) -> Result<()> 
 fn warn_of_unused_options(input: &Input, raw: &mut Raw) {
     let (options, format) = (input.options, raw.reading.format);
     let has_arrays = matches!(format, Format::Npz | Format::Mat | Format::Hdf5);
-    let has_cells = matches!(format, Format::Text | Format::Xlsx);
+    let has_cells = format.has_cells();
     let unused = [
         ("array", options.array.is_some() && !has_arrays),
+        (
+            "modality",
+            options.modality.is_some() && raw.reading.modality.is_none(),
+        ),
+        (
+            "feature-type",
+            options.feature_type.is_some() && raw.reading.feature_types.is_empty(),
+        ),
         ("sheet", options.sheet.is_some() && format != Format::Xlsx),
         ("layer", options.layer.is_some() && format != Format::H5ad),
         ("obsm", options.obsm.is_some() && format != Format::H5ad),

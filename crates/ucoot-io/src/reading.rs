@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::names::{list, printable, quote};
-use crate::{Decimal, Normalize, Separator};
+use crate::{Choice, Decimal, Missing, Normalizations, Normalize, Separator};
 
 /// The kind of file, found from its content.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,6 +31,15 @@ pub enum Format {
     H5ad,
     /// Another HDF5 file.
     Hdf5,
+    /// A series matrix of the Gene Expression Omnibus.
+    GeoSeries,
+}
+
+impl Format {
+    /// Whether the file is read as rows of cells, whose layout has to be worked out.
+    pub(crate) fn has_cells(self) -> bool {
+        matches!(self, Self::Text | Self::Xlsx | Self::GeoSeries)
+    }
 }
 
 impl fmt::Display for Format {
@@ -45,6 +54,7 @@ impl fmt::Display for Format {
             Self::MatrixMarket => "Matrix Market",
             Self::H5ad => "AnnData",
             Self::Hdf5 => "HDF5 file",
+            Self::GeoSeries => "GEO series matrix",
         })
     }
 }
@@ -74,12 +84,26 @@ pub struct Reading {
     pub row_names: bool,
     /// The array, layer or `obsm` entry that was taken.
     pub array: Option<String>,
+    /// The modality that was taken.
+    pub modality: Option<String>,
+    /// The types of feature that were kept.
+    pub feature_types: Vec<String>,
+    /// The modalities, layers and the like that the file offers.
+    pub choices: Vec<Choice>,
     /// The sheet that was taken.
     pub sheet: Option<String>,
     /// How many titles, comments and empty rows were passed over.
     pub skipped_lines: usize,
-    /// The columns left out on request.
+    /// The columns left out on request, those with missing values among them.
     pub dropped_columns: Vec<String>,
+    /// The columns left out because they do not hold numbers.
+    pub text_columns: Vec<String>,
+    /// The samples left out for their missing values.
+    pub dropped_rows: Vec<String>,
+    /// How many values were missing.
+    pub missing_values: usize,
+    /// What was done about them.
+    pub missing: Option<Missing>,
     /// The column, array or file that gave the labels.
     pub labels: Option<String>,
     /// Whether the file's columns became the table's rows.
@@ -88,17 +112,38 @@ pub struct Reading {
     pub selected_from: Option<usize>,
     /// The last normalisation applied.
     pub normalize: Normalize,
+    /// All the normalisations applied, in order.
+    pub normalizations: Normalizations,
     /// Details of what was decided and why.
     pub notes: Vec<String>,
     /// Guesses that the user should check, each with the option that overrides it.
     pub warnings: Vec<String>,
 }
 
+impl Reading {
+    pub(crate) fn note_text_columns(&mut self, label_flag: &str) {
+        if !self.text_columns.is_empty() {
+            self.notes.push(format!(
+                "left out for not holding numbers: {}; {label_flag} takes a column as labels",
+                list(&self.text_columns)
+            ));
+        }
+    }
+}
+
 impl fmt::Display for Reading {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let when = |condition: bool, text: &str| condition.then(|| text.to_owned());
-        let named = matches!(self.format, Format::Text | Format::Xlsx);
-        let (skipped, dropped) = (self.skipped_lines, &self.dropped_columns);
+        let named = self.format.has_cells();
+        let listed = |what: &str, names: &[String]| {
+            (!names.is_empty()).then(|| format!("{what} {}", list(names)))
+        };
+        let skipped = self.skipped_lines;
+        // A result of format 1 may record only the last.
+        let normalizations = match &self.normalizations {
+            all if all.is_empty() => self.normalize.into(),
+            all => all.clone(),
+        };
         let parts = [
             when(self.gzip, "gzipped"),
             self.encoding
@@ -107,6 +152,8 @@ impl fmt::Display for Reading {
             self.separator
                 .map(|separator| format!("{separator}-separated")),
             when(self.decimal == Some(Decimal::Comma), "decimal comma"),
+            listed("modality", self.modality.as_slice()),
+            listed("feature type", &self.feature_types),
             self.array
                 .as_ref()
                 .map(|name| format!("array {}", quote(name))),
@@ -119,15 +166,18 @@ impl fmt::Display for Reading {
             when(named && !self.row_names, "no row names"),
             when(skipped == 1, "1 line skipped"),
             (skipped > 1).then(|| format!("{skipped} lines skipped")),
-            (!dropped.is_empty()).then(|| format!("dropped {}", list(dropped))),
+            listed("left out the text of", &self.text_columns),
+            self.missing
+                .map(|policy| format!("{} missing ({policy})", self.missing_values)),
+            listed("dropped", &self.dropped_columns),
+            listed("dropped rows", &self.dropped_rows),
             self.labels
                 .as_ref()
                 .map(|name| format!("labels from {}", quote(name))),
             when(self.transposed, "transposed"),
             self.selected_from
                 .map(|all| format!("most variable of {all} features")),
-            (self.normalize != Normalize::None)
-                .then(|| format!("normalized by {}", self.normalize)),
+            (!normalizations.is_empty()).then(|| format!("normalized by {normalizations}")),
         ];
         write!(f, "{}", self.format)?;
         parts

@@ -1,9 +1,21 @@
 //! Rescaling a table before it is aligned.
 
 use crate::names::{printable, quote};
-use crate::{Error, Normalize, Result, Table, variance};
+use crate::{Error, Normalizations, Normalize, Result, Table, variance};
+
+/// The row sum of [`Normalize::Total`]. It is the usual one for counts before `log1p`, and being
+/// fixed, it puts two tables on one scale and rescales a row alike in any company.
+const ROW_TOTAL: f64 = 1e4;
 
 impl Table {
+    /// Applies each of `steps` in turn. On an error the steps before it stay applied.
+    pub fn normalize_in_turn(&mut self, steps: &Normalizations) -> Result<()> {
+        steps
+            .steps()
+            .iter()
+            .try_for_each(|&how| self.normalize(how))
+    }
+
     /// Rescales the values in place. On an error the table is unchanged.
     ///
     /// [`ReadOptions::top_features`](crate::ReadOptions::top_features) acts while reading, so before
@@ -34,7 +46,13 @@ impl Table {
                 let mean = row.iter().sum::<f64>() / columns as f64;
                 row.iter_mut().for_each(|x| *x -= mean);
             }),
+            Normalize::Total => values.chunks_exact_mut(columns).for_each(|row| {
+                divide(row, largest_magnitude(row));
+                divide(row, row.iter().sum::<f64>() / ROW_TOTAL);
+            }),
         }
+        let earlier = self.reading.normalizations.steps().iter().copied();
+        self.reading.normalizations = earlier.chain([how]).collect();
         self.reading.normalize = how;
         Ok(())
     }
@@ -42,7 +60,9 @@ impl Table {
     fn check_domain(&self, how: Normalize) -> Result<()> {
         let (least, needs) = match how {
             Normalize::None => return Ok(()),
-            Normalize::Log1p | Normalize::Clr => (0.0, "finite values that are not negative"),
+            Normalize::Log1p | Normalize::Clr | Normalize::Total => {
+                (0.0, "finite values that are not negative")
+            }
             _ => (f64::MIN, "finite values"),
         };
         let Some(at) = self
@@ -53,8 +73,12 @@ impl Table {
             return Ok(());
         };
         let file = printable(&self.reading.file);
+        let after = match &self.reading.normalizations {
+            earlier if earlier.is_empty() => String::new(),
+            earlier => format!(" after {earlier}"),
+        };
         Err(Error::Invalid(format!(
-            "{file}{}sample {}, feature {} is {}, but --normalize {how} needs {needs}",
+            "{file}{}sample {}, feature {} is {}{after}, but --normalize {how} needs {needs}",
             if file.is_empty() { "" } else { ": " },
             quote(&self.row_name(at / self.columns)),
             quote(&self.column_name(at % self.columns)),

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::{Error, Reading, Result, variance};
+use crate::{Error, Kept, Reading, Result, Roster, variance};
 
 /// A row per sample and a column per feature, with whatever names and labels came with them.
 ///
@@ -15,6 +15,8 @@ pub struct Table {
     pub(crate) row_names: Option<Vec<String>>,
     pub(crate) column_names: Option<Vec<String>>,
     pub(crate) labels: Option<Vec<Option<String>>>,
+    pub(crate) kept_rows: Option<Kept>,
+    pub(crate) kept_columns: Option<Kept>,
     pub(crate) reading: Reading,
 }
 
@@ -35,6 +37,8 @@ impl Table {
             row_names: None,
             column_names: None,
             labels: None,
+            kept_rows: None,
+            kept_columns: None,
             reading,
         })
     }
@@ -107,6 +111,16 @@ impl Table {
         self.labels.as_deref()
     }
 
+    /// The rows, for matching weights, labels and pairs to them.
+    pub fn samples(&self) -> Roster<'_> {
+        Roster::new(self.row_names(), self.rows).with_kept(self.kept_rows.as_ref())
+    }
+
+    /// The columns, for matching weights and pairs to them.
+    pub fn features(&self) -> Roster<'_> {
+        Roster::new(self.column_names(), self.columns).with_kept(self.kept_columns.as_ref())
+    }
+
     /// How the file was read.
     pub fn reading(&self) -> &Reading {
         &self.reading
@@ -124,6 +138,9 @@ impl Table {
             let keep = variance::largest(spreads.iter().map(variance::Spread::deviation), count);
             self.column_names = Some(keep.iter().map(|&j| self.column_name(j).into()).collect());
             keep_columns(&mut self.values, self.columns, &keep);
+            if let Some(kept) = &mut self.kept_columns {
+                kept.narrow(&keep);
+            }
             self.reading.selected_from.get_or_insert(self.columns);
             self.columns = count;
         }
@@ -151,7 +168,7 @@ pub(crate) fn name_or_index(names: Option<&[String]>, index: usize) -> Cow<'_, s
     }
 }
 
-fn counted<T>(items: Vec<T>, wanted: usize, what: &str) -> Result<Vec<T>> {
+pub(crate) fn counted<T>(items: Vec<T>, wanted: usize, what: &str) -> Result<Vec<T>> {
     if items.len() == wanted {
         Ok(items)
     } else {

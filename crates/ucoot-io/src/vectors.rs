@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use crate::input::Input;
-use crate::read::read_with;
+use crate::read::table_from;
 use crate::text::counts_up;
-use crate::{ReadOptions, Result};
+use crate::{ReadOptions, Result, Roster, formats};
 
 /// Reads one row or one column of numbers, such as weights, in any format of [`crate::read_table`].
 ///
@@ -23,9 +23,20 @@ pub fn read_vector_by_name(
     names: &[String],
     options: &ReadOptions,
 ) -> Result<Vec<f64>> {
+    read_vector_for(path, Roster::new(Some(names), names.len()), options)
+}
+
+/// Like [`read_vector_by_name`], and the numbers of items that were dropped are left out.
+///
+/// A file of another length than the items had or have is returned as it is.
+pub fn read_vector_for(
+    path: impl AsRef<Path>,
+    items: Roster,
+    options: &ReadOptions,
+) -> Result<Vec<f64>> {
     let mut input = Input::new(path.as_ref(), options);
     input.wants_vector = true;
-    let table = read_with(&input)?;
+    let table = table_from(&input, formats::read)?;
     if table.rows > 1 && table.columns > 1 {
         return Err(input.error(format!(
             "expected one row or one column of numbers, but found {} rows and {} columns",
@@ -37,10 +48,27 @@ pub fn read_vector_by_name(
     } else {
         table.column_names()
     };
-    let Some(own) = own.filter(|own| is_reordering(own, names)) else {
-        return Ok(table.values);
+    if table.values.len() == items.total() {
+        Ok(items.select(in_order(&input, &table.values, own, items.whole().names)?))
+    } else {
+        in_order(&input, &table.values, own, items.left().names)
+    }
+}
+
+/// `values`, which are named `own`, in the order of `names` if those are the same names.
+fn in_order(
+    input: &Input,
+    values: &[f64],
+    own: Option<&[String]>,
+    names: Option<&[String]>,
+) -> Result<Vec<f64>> {
+    let Some((own, names)) = own
+        .zip(names)
+        .filter(|(own, names)| is_reordering(own, names))
+    else {
+        return Ok(values.to_vec());
     };
-    let by_name: HashMap<_, _> = own.iter().zip(&table.values).collect();
+    let by_name: HashMap<_, _> = own.iter().zip(values).collect();
     if by_name.len() < own.len() {
         return Err(input.error("its names repeat, and are not in the table's order"));
     }

@@ -7,11 +7,13 @@ use flate2::read::ZlibDecoder;
 use super::element::{Element, Kind};
 use super::members::{Member, choose_labels, choose_table, note_others};
 use crate::input::{Input, Source, Stream};
-use crate::names::{label, number_label, quote};
+use crate::names::{flag_label, label, number_label, quote};
 use crate::raw::{Raw, decompress, matrix_shape, transposed};
 use crate::{Format, Result};
 
 // Types of data element.
+const UINT8: u32 = 2;
+const DOUBLE: u32 = 9;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 const UTF8: u32 = 16;
@@ -21,6 +23,13 @@ const CELL: u32 = 1;
 const CHAR: u32 = 4;
 const SPARSE: u32 = 5;
 const OPAQUE: u32 = 17;
+
+/// A variable's class, and whether its numbers are booleans.
+#[derive(Clone, Copy)]
+struct Class {
+    code: u32,
+    logical: bool,
+}
 
 pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
     let (mut stream, length) = source.into_stream(input)?;
@@ -136,20 +145,33 @@ impl Reader<'_> {
 
     /// The next data element's type and values, of which there may be `most`.
     fn element(&mut self, most: usize) -> Result<(u32, Vec<f64>)> {
+        let tag = self.tag()?;
+        Ok((tag.0, self.values(tag, most)?))
+    }
+
+    /// A data element's type, its size, and the multiple that it is padded to.
+    fn tag(&mut self) -> Result<(u32, usize, usize)> {
         // Up to four bytes of data share their tag's eight, with the size in the upper half.
-        let (kind, size, alignment) = match self.word()? {
+        Ok(match self.word()? {
             tag if tag >> 16 != 0 => (tag & 0xffff, tag as usize >> 16, 4),
             tag => (tag, self.word()? as usize, 8),
-        };
+        })
+    }
+
+    fn values(
+        &mut self,
+        (kind, size, alignment): (u32, usize, usize),
+        most: usize,
+    ) -> Result<Vec<f64>> {
         let (number, width) = match kind {
             1 => (Kind::Signed, 1),
-            2 | UTF8 => (Kind::Unsigned, 1),
+            UINT8 | UTF8 => (Kind::Unsigned, 1),
             3 => (Kind::Signed, 2),
             4 | 17 => (Kind::Unsigned, 2),
             5 => (Kind::Signed, 4),
             6 | 18 => (Kind::Unsigned, 4),
             7 => (Kind::Float, 4),
-            9 => (Kind::Float, 8),
+            DOUBLE => (Kind::Float, 8),
             12 => (Kind::Signed, 8),
             13 => (Kind::Unsigned, 8),
             _ => (Kind::Float, 0),
@@ -162,7 +184,19 @@ impl Reader<'_> {
         self.from
             .read_exact(padding)
             .map_err(|cause| self.input.unreadable(cause))?;
-        Ok((kind, values))
+        Ok(values)
+    }
+
+    /// The values of a logical sparse matrix with `stored` entries and room for `most`. MATLAB
+    /// writes a byte for each under a tag that says double; other programs write what they say.
+    fn flags(&mut self, stored: usize, most: usize) -> Result<Vec<f64>> {
+        let (kind, size, alignment) = self.tag()?;
+        let are_bytes = kind == DOUBLE && (size == most || size < stored.saturating_mul(8));
+        let values = self.values(
+            (if are_bytes { UINT8 } else { kind }, size, alignment),
+            most,
+        )?;
+        Ok(values.into_iter().map(|x| f64::from(x != 0.0)).collect())
     }
 
     fn numbers(&mut self, most: usize) -> Result<Vec<f64>> {
@@ -170,7 +204,7 @@ impl Reader<'_> {
     }
 
     /// What precedes a variable's data, and its class.
-    fn head(&mut self) -> Result<(Member, u32)> {
+    fn head(&mut self) -> Result<(Member, Class)> {
         let flags = self.numbers(2)?.first().map_or(0, |&flags| flags as u32);
         let (class, complex) = (flags & 0xff, flags & 0x800 != 0);
         let shape = if class == OPAQUE {
@@ -191,7 +225,10 @@ impl Reader<'_> {
                 shape,
                 numeric,
             },
-            class,
+            Class {
+                code: class,
+                logical: flags & 0x200 != 0,
+            },
         ))
     }
 
@@ -204,10 +241,14 @@ impl Reader<'_> {
             )));
         }
         let (rows, columns) = matrix_shape(input, &member.shape)?;
-        if class == SPARSE {
+        if class.code == SPARSE {
             let indices = self.numbers(usize::MAX)?;
             input.afford(indices.len(), 32)?;
-            let (pointers, values) = (self.numbers(columns + 1)?, self.numbers(indices.len())?);
+            let pointers = self.numbers(columns + 1)?;
+            let values = match pointers.last() {
+                Some(&stored) if class.logical => self.flags(stored as usize, indices.len())?,
+                _ => self.numbers(indices.len())?,
+            };
             return decompress(
                 input,
                 [&pointers, &indices, &values],
@@ -237,7 +278,7 @@ impl Reader<'_> {
             .iter()
             .fold(1usize, |count, &n| count.saturating_mul(n));
         self.input.afford(count, 64)?;
-        match class {
+        match class.code {
             CELL if top_level => (0..count).map(|_| self.cell()).collect(),
             CHAR => {
                 let (kind, codes) = self.element(4 * count)?;
@@ -256,8 +297,13 @@ impl Reader<'_> {
                     .map(|i| label(String::from_utf16_lossy(&row(i)).trim_end_matches('\0')))
                     .collect())
             }
-            _ if member.numeric && class != SPARSE => {
-                Ok(self.numbers(count)?.into_iter().map(number_label).collect())
+            _ if member.numeric && class.code != SPARSE => {
+                let spell = if class.logical {
+                    flag_label
+                } else {
+                    number_label
+                };
+                Ok(self.numbers(count)?.into_iter().map(spell).collect())
             }
             _ => Err(self
                 .input

@@ -2,6 +2,7 @@
 
 mod detect;
 mod element;
+mod feature_types;
 mod h5ad;
 mod hdf5;
 mod mat;
@@ -9,6 +10,7 @@ mod members;
 mod mtx;
 pub(crate) mod npy;
 mod npz;
+mod tenx_folder;
 mod xlsx;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -21,11 +23,21 @@ use crate::{Format, Result};
 
 /// Reads the matrix of a file of any format.
 pub(crate) fn read(input: &Input) -> Result<Raw> {
+    let mut raw = if input.path.is_dir() {
+        let path = &tenx_folder::matrix_in(input)?;
+        read_file(&Input { path, ..*input })?
+    } else {
+        read_file(input)?
+    };
+    raw.reading.file = input.path.to_string_lossy().into();
+    Ok(raw)
+}
+
+fn read_file(input: &Input) -> Result<Raw> {
     let (source, format) = detect::open(input)?;
     let gzip = matches!(source, Source::Unzipped(_));
     let mut raw = guarded(input, || read_raw(input, source, format))?;
     raw.reading.gzip = gzip;
-    raw.reading.file = input.path.to_string_lossy().into();
     Ok(raw)
 }
 
@@ -43,7 +55,7 @@ fn read_raw(input: &Input, source: Source, format: Format) -> Result<Raw> {
             archive => archive.read(input),
         },
         Format::Mat => mat::read(input, source),
-        Format::MatrixMarket => mtx::read(input, source),
+        Format::MatrixMarket => tenx_folder::add_names(input, mtx::read(input, source)?),
         Format::Hdf5 => match hdf5::Store::open(input, source)? {
             store if store.contains("obs") && store.contains("var") => h5ad::read(&store),
             store => store.read(),

@@ -1,8 +1,5 @@
-//! Matrix Market files, and the name files that 10x Genomics puts beside them.
+//! Matrix Market files.
 
-use std::path::PathBuf;
-
-use crate::error::shown;
 use crate::input::{Input, Source};
 use crate::names::quote;
 use crate::raw::{Data, Entry, Raw, index};
@@ -19,46 +16,7 @@ pub(crate) fn has_banner(head: &[u8]) -> bool {
 }
 
 pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
-    let mut raw = parse(input, &decode(input, source)?.text)?;
-    let barcodes = names_beside(input, &["barcodes"], 0)?;
-    let features = names_beside(input, &["features", "genes"], 1)?;
-    if barcodes.is_none() && features.is_none() {
-        return Ok(raw);
-    }
-    let fits = |names: &Option<(PathBuf, Vec<_>)>, count| {
-        names.as_ref().is_none_or(|(_, names)| names.len() == count)
-    };
-    if fits(&features, raw.rows) && fits(&barcodes, raw.columns) {
-        raw.transpose(input)?;
-    } else if !(fits(&barcodes, raw.rows) && fits(&features, raw.columns)) {
-        let counts = [barcodes, features].into_iter().flatten();
-        let counts: Vec<_> = counts
-            .map(|(path, names)| format!("{} has {} names", shown(&path), names.len()))
-            .collect();
-        let (rows, columns) = (raw.rows, raw.columns);
-        return Err(input.error(format!(
-            "the matrix is {rows} x {columns}, but {}",
-            counts.join(" and ")
-        )));
-    }
-    for (found, names) in [
-        (barcodes, &mut raw.row_names),
-        (features, &mut raw.column_names),
-    ] {
-        if let Some((path, found)) = found {
-            raw.reading
-                .notes
-                .push(format!("names from {}", shown(&path)));
-            *names = Some(found);
-        }
-    }
-    if input.options.transpose {
-        let flag = input.flag("transpose");
-        raw.reading.warnings.push(format!(
-            "barcodes are the samples without {flag}; with it, genes are"
-        ));
-    }
-    Ok(raw)
+    parse(input, &decode(input, source)?.text)
 }
 
 /// What the first line says about the rest.
@@ -202,59 +160,4 @@ fn numbers(input: &Input, (text, line): (&str, usize), count: usize) -> Result<[
             .ok_or_else(wrong)?;
     }
     cells.next().map_or(Ok(values), |_| Err(wrong()))
-}
-
-/// Names from `<prefix><stem>.tsv[.gz]` beside `<prefix>matrix.mtx`: `column`, or else the first.
-fn names_beside(
-    input: &Input,
-    stems: &[&str],
-    column: usize,
-) -> Result<Option<(PathBuf, Vec<String>)>> {
-    let own = input
-        .path
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .to_lowercase();
-    let Some((prefix, _)) = own.rsplit_once("matrix.") else {
-        return Ok(None);
-    };
-    let Ok(siblings) = std::fs::read_dir(input.path.with_file_name(".")) else {
-        return Ok(None);
-    };
-    let is_wanted = |name: &std::ffi::OsString| {
-        let name = name.to_string_lossy().to_lowercase();
-        stems
-            .iter()
-            .any(|stem| name.trim_end_matches(".gz") == format!("{prefix}{stem}.tsv"))
-    };
-    let Some(name) = siblings
-        .flatten()
-        .map(|entry| entry.file_name())
-        .filter(is_wanted)
-        .min()
-    else {
-        return Ok(None);
-    };
-    let (path, options) = (
-        input.path.with_file_name(name),
-        input.options.for_companion(),
-    );
-    let beside = Input::new(&path, &options);
-    let text = decode(&beside, beside.open()?)?.text;
-    let lines = text
-        .split(['\n', '\r'])
-        .filter(|line| !line.trim().is_empty());
-    beside.afford(lines.clone().count(), 64)?;
-    let name = |line: &str| {
-        line.split('\t')
-            .take(column + 1)
-            .last()
-            .unwrap_or(line)
-            .trim()
-            .trim_matches('"')
-            .into()
-    };
-    let names = lines.map(name).collect();
-    Ok(Some((path, names)))
 }

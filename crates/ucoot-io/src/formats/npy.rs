@@ -4,7 +4,7 @@ use std::io::Read;
 
 use super::element::{Element, Kind};
 use crate::input::{Input, Source};
-use crate::names::{label, number_label, quote};
+use crate::names::{flag_label, label, number_label, quote};
 use crate::raw::{Raw, matrix_shape, transposed};
 use crate::{Format, Result};
 
@@ -150,10 +150,11 @@ impl Header {
     pub(crate) fn labels(&self, input: &Input, from: &mut dyn Read) -> Result<Vec<Option<String>>> {
         if self.is_numeric() {
             self.count(input, 1, 64)?;
+            let is_flag = matches!(self.parts(), Some(('b', ..)));
             return Ok(self
                 .numbers(input, from)?
                 .into_iter()
-                .map(number_label)
+                .map(if is_flag { flag_label } else { number_label })
                 .collect());
         }
         let Some((letter @ ('U' | 'S'), length @ 1..=0xffff, big_endian)) = self.parts() else {

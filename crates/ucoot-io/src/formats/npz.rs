@@ -29,6 +29,16 @@ impl Archive {
             .any(|name| name == "[Content_Types].xml" || name == "xl/workbook.xml")
     }
 
+    /// The first megabyte of an entry as text, or as much of it as can be read.
+    pub(super) fn start_of(&mut self, name: &str) -> String {
+        let mut bytes = Vec::new();
+        if let Ok(entry) = self.zip.by_name(name) {
+            // Damage is reported when every entry is checked.
+            let _ = entry.take(1 << 20).read_to_end(&mut bytes);
+        }
+        String::from_utf8_lossy(&bytes).into()
+    }
+
     /// Gives the stream back once every entry has proved intact and their total fits the limit.
     pub(super) fn into_checked_stream(mut self, input: &Input) -> Result<Box<dyn Stream>> {
         let mut total = 0usize;

@@ -1,22 +1,25 @@
 //! A matrix as a file holds it.
 
+mod missing;
 mod sparse;
 mod steps;
 
 use std::mem::swap;
 
-pub(crate) use sparse::{Entry, decompress, index};
+pub(crate) use sparse::{Entry, decompress, expand, index, stored_count};
 
 use crate::input::Input;
 use crate::table::{keep_columns, name_or_index};
-use crate::{Format, Reading, Result};
+use crate::{Format, Kept, Reading, Result};
 
+#[derive(Debug, Clone)]
 pub(crate) enum Data {
     /// Row-major.
     Dense(Vec<f64>),
     Sparse(Vec<Entry>),
 }
 
+#[derive(Debug, Clone)]
 pub(crate) struct Raw {
     pub(crate) data: Data,
     pub(crate) rows: usize,
@@ -24,6 +27,8 @@ pub(crate) struct Raw {
     pub(crate) row_names: Option<Vec<String>>,
     pub(crate) column_names: Option<Vec<String>>,
     pub(crate) labels: Option<Vec<Option<String>>>,
+    pub(crate) kept_rows: Option<Kept>,
+    pub(crate) kept_columns: Option<Kept>,
     pub(crate) reading: Reading,
 }
 
@@ -40,6 +45,8 @@ impl Raw {
             row_names: None,
             column_names: None,
             labels: None,
+            kept_rows: None,
+            kept_columns: None,
             reading,
         }
     }
@@ -56,6 +63,14 @@ impl Raw {
             return Err(input.damaged("the number of values does not match the shape"));
         }
         Ok(Self::new(format, Data::Dense(values), rows, columns))
+    }
+
+    /// Visits each stored cell: its row, its column and its value.
+    fn each_cell(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        self.find_cell(|i, j, value| {
+            visit(i, j, value);
+            false
+        });
     }
 
     fn find_cell(
@@ -81,15 +96,11 @@ impl Raw {
     }
 
     /// Keeps the columns in `keep`; `name_by_index` lets unnamed ones be traced to the file.
-    fn keep(&mut self, keep: &[usize], name_by_index: bool) {
+    pub(crate) fn keep(&mut self, keep: &[usize], name_by_index: bool) {
         match &mut self.data {
             Data::Dense(values) => keep_columns(values, self.columns, keep),
             Data::Sparse(entries) => {
-                let mut place = vec![None; self.columns];
-                keep.iter()
-                    .zip(0u32..)
-                    .for_each(|(&j, new)| place[j] = Some(new));
-                entries.retain_mut(|(_, j, _)| place[*j as usize].map(|new| *j = new).is_some());
+                sparse::keep_along(entries, self.columns, keep, |(_, j, _)| j);
             }
         }
         if name_by_index || self.column_names.is_some() {
@@ -100,7 +111,21 @@ impl Raw {
                     .collect(),
             );
         }
+        if let Some(kept) = &mut self.kept_columns {
+            kept.narrow(keep);
+        }
         self.columns = keep.len();
+    }
+
+    /// Makes samples of the columns, for a format that always has a column per sample.
+    pub(crate) fn turn_upright(&mut self, input: &Input, samples: &str) -> Result<()> {
+        if input.options.transpose {
+            let flag = input.flag("transpose");
+            self.reading.warnings.push(format!(
+                "{samples} are the samples without {flag}; with it, they are the features"
+            ));
+        }
+        self.transpose(input)
     }
 
     pub(crate) fn transpose(&mut self, input: &Input) -> Result<()> {

@@ -14,32 +14,67 @@ pub(crate) fn decompress(
     (rows, columns): (usize, usize),
     by_row: bool,
 ) -> Result<Raw> {
-    let stored = pointers.last().map_or(0, |&end| end as usize);
-    if pointers.len().checked_sub(1) != Some(if by_row { rows } else { columns })
-        || pointers[0] != 0.0
-        || !pointers.is_sorted()
-        || stored > indices.len().min(values.len())
-    {
-        return Err(input.damaged("the sparse matrix's arrays do not agree"));
-    }
+    let majors = if by_row { rows } else { columns };
+    let stored = stored_count(pointers, majors, indices.len().min(values.len()))
+        .ok_or_else(|| input.damaged("the sparse matrix's arrays do not agree"))?;
     input.afford(stored, 32)?;
     let mut entries = input.room(stored)?;
-    for (span, major) in pointers.windows(2).zip(0u32..) {
-        for k in span[0] as usize..span[1] as usize {
-            let minor = index(indices[k]);
-            entries.push(if by_row {
-                (major, minor, values[k])
-            } else {
-                (minor, major, values[k])
-            });
-        }
-    }
+    entries.extend(expand(pointers, by_row, |k| (index(indices[k]), values[k])));
     Ok(Raw::new(
         Format::Memory,
         Data::Sparse(entries),
         rows,
         columns,
     ))
+}
+
+/// The number of entries, if `pointers` divide at most `available` among `majors` rows or columns.
+pub(crate) fn stored_count(pointers: &[f64], majors: usize, available: usize) -> Option<usize> {
+    let stored = *pointers.last()? as usize;
+    (pointers.len() - 1 == majors
+        && pointers[0] == 0.0
+        && pointers.is_sorted()
+        && stored <= available)
+        .then_some(stored)
+}
+
+/// The entries that `pointers` span, given the other index and the value of each.
+pub(crate) fn expand(
+    pointers: &[f64],
+    by_row: bool,
+    cell: impl Fn(usize) -> (u32, f64) + Copy,
+) -> impl Iterator<Item = Entry> {
+    pointers
+        .windows(2)
+        .zip(0u32..)
+        .flat_map(move |(span, major)| {
+            (span[0] as usize..span[1] as usize)
+                .map(cell)
+                .map(move |(minor, value)| {
+                    if by_row {
+                        (major, minor, value)
+                    } else {
+                        (minor, major, value)
+                    }
+                })
+        })
+}
+
+/// Keeps the rows or columns in `keep`, out of `count`, and numbers them anew.
+pub(super) fn keep_along(
+    entries: &mut Vec<Entry>,
+    count: usize,
+    keep: &[usize],
+    axis: fn(&mut Entry) -> &mut u32,
+) {
+    let mut place = vec![None; count];
+    keep.iter()
+        .zip(0u32..)
+        .for_each(|(&k, new)| place[k] = Some(new));
+    entries.retain_mut(|entry| {
+        let index = axis(entry);
+        place[*index as usize].map(|new| *index = new).is_some()
+    });
 }
 
 /// A stored index. One that is not valid becomes one that no matrix has.

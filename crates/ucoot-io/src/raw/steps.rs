@@ -3,16 +3,15 @@
 use super::sparse::{densify, merge_repeats};
 use super::{Data, Raw};
 use crate::input::Input;
-use crate::names::{number_label, quote};
+use crate::names::{number_label, quote, tidy_labels};
 use crate::table::name_or_index;
-use crate::{Format, Result, Table, variance};
+use crate::{Result, Table, variance};
 
 impl Raw {
     pub(crate) fn into_table(mut self, input: &Input) -> Result<Table> {
         self.check_shape(input)?;
         // The text reader applies these itself, since such columns need not hold numbers.
-        let is_array = !matches!(self.reading.format, Format::Text | Format::Xlsx);
-        if is_array {
+        if !self.reading.format.has_cells() {
             self.reading.header = self.column_names.is_some();
             self.reading.row_names = self.row_names.is_some();
             self.take_columns(input)?;
@@ -21,6 +20,12 @@ impl Raw {
             self.transpose(input)?;
         }
         self.check_labels(input)?;
+        if let Some(labels) = &mut self.labels {
+            tidy_labels(labels);
+        }
+        if let Some(policy) = input.options.missing {
+            self.settle_missing(input, policy)?;
+        }
         let top = input.options.top_features;
         if let Some(count) = top {
             self.keep_most_variable_if_sparse(count);
@@ -32,7 +37,7 @@ impl Raw {
         Ok(table)
     }
 
-    fn check_shape(&self, input: &Input) -> Result<()> {
+    pub(crate) fn check_shape(&self, input: &Input) -> Result<()> {
         if self.rows == 0 || self.columns == 0 {
             return Err(input.error(format!(
                 "the table is empty ({} x {})",
@@ -93,33 +98,34 @@ impl Raw {
     fn column_as_labels(&self, input: &Input, j: usize) -> Result<Vec<Option<String>>> {
         input.afford(self.rows, 64)?;
         let mut column = vec![0.0; self.rows];
-        self.find_cell(|i, k, value| {
-            column[i] += if k == j { value } else { 0.0 };
-            false
-        });
+        self.each_cell(|i, k, value| column[i] += if k == j { value } else { 0.0 });
         Ok(column.into_iter().map(number_label).collect())
     }
 
     fn check_values(&self, input: &Input, is_kept: impl Fn(&usize) -> bool) -> Result<()> {
+        let options = input.options;
+        let allowed = |value: f64| {
+            value.is_finite()
+                || (options.allow_infinite && value > 0.0)
+                || (options.missing.is_some() && value.is_nan())
+        };
+        let Some((i, j, value)) = self.find_cell(|_, j, value| !allowed(value) && is_kept(&j))
+        else {
+            return Ok(());
+        };
+        let (what, remedy) = if value.is_nan() {
+            ("missing (NaN)", input.missing_advice())
+        } else {
+            ("infinite", "replace it".into())
+        };
         let names = self.column_names.as_deref();
-        let allowed =
-            |value: f64| value.is_finite() || (input.options.allow_infinite && value > 0.0);
-        if let Some((i, j, value)) = self.find_cell(|_, j, value| !allowed(value) && is_kept(&j)) {
-            let what = if value.is_nan() {
-                "missing (NaN)"
-            } else {
-                "infinite"
-            };
-            let name = names
-                .map(|names| format!(" of {}", quote(&names[j])))
-                .unwrap_or_default();
-            let flag = input.flag("drop-columns");
-            let problem = format!(
-                "the value{name} is {what}; replace it, or leave the column out with {flag} {j}"
-            );
-            return Err(input.error_at(i + 1, Some(j), problem));
-        }
-        Ok(())
+        let name = names
+            .map(|names| format!(" of {}", quote(&names[j])))
+            .unwrap_or_default();
+        let flag = input.flag("drop-columns");
+        let problem =
+            format!("the value{name} is {what}; {remedy}, or leave the column out with {flag} {j}");
+        Err(input.error_at(i + 1, Some(j), problem))
     }
 
     fn check_labels(&self, input: &Input) -> Result<()> {
@@ -174,6 +180,8 @@ impl Raw {
             row_names: self.row_names,
             column_names: self.column_names,
             labels: self.labels,
+            kept_rows: self.kept_rows,
+            kept_columns: self.kept_columns,
             reading: self.reading,
         })
     }

@@ -16,6 +16,7 @@
 //! ```
 
 mod folder;
+mod lock;
 mod publish;
 mod summary;
 mod writer;

@@ -15,6 +15,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::lock::LOCK;
 use super::{SUMMARY, is_plain_name};
 use crate::write::sync_folder;
 
@@ -98,6 +99,8 @@ pub(super) fn publish(folder: &Path) -> io::Result<()> {
     if exchange(folder)? {
         return Ok(());
     }
+    // An exchange that was given up may have left its link.
+    let _ = fs::remove_file(folder.join(STAGING).join(LOCK));
     fs::rename(folder.join(STAGING), folder.join(READY))?;
     finish_in_place(folder)
 }
@@ -179,6 +182,7 @@ fn clear_twin(folder: &Path) {
             return;
         }
     }
+    let _ = fs::remove_file(twin.join(LOCK));
     for name in entries(&twin).unwrap_or_default() {
         if folder.join(&name).symlink_metadata().is_err() {
             let _ = fs::rename(twin.join(&name), folder.join(&name));
@@ -198,7 +202,7 @@ fn exchange(folder: &Path) -> io::Result<bool> {
     let (old, new) = (fs::metadata(folder)?, fs::metadata(&staging)?);
     let only_a_result = entries(folder)?
         .iter()
-        .all(|name| name == STAGING || earlier.iter().any(|file| name == &**file));
+        .all(|name| name == STAGING || name == LOCK || earlier.iter().any(|file| name == &**file));
     // Exchanging the working directory would leave the user's shell in a deleted folder.
     let in_use = std::env::current_dir().is_ok_and(|current| current == folder);
     let Some(twin) = twin(folder) else {
@@ -208,6 +212,8 @@ fn exchange(folder: &Path) -> io::Result<bool> {
         || in_use
         || (old.uid(), old.gid()) != (new.uid(), new.gid())
         || fs::set_permissions(&staging, old.permissions()).is_err()
+        // The staged folder must be reserved from the moment that it takes the other's place.
+        || fs::hard_link(folder.join(LOCK), staging.join(LOCK)).is_err()
         // This fails for a mount point and under a read-only parent.
         || fs::rename(&staging, &twin).is_err()
     {

@@ -1,10 +1,11 @@
 //! Collecting the files of a result before they are published together.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 
+use super::lock::Lock;
 use super::publish::{self, STAGING};
 use super::{SUMMARY, Summary, is_plain_name};
 use crate::names::quote;
@@ -25,7 +26,7 @@ pub struct ResultWriter {
     /// Staged files on their way to the disk. Waiting for each in turn would take longer than a
     /// small solve.
     syncing: Vec<(String, JoinHandle<io::Result<()>>)>,
-    locks: Vec<File>,
+    lock: Option<Lock>,
 }
 
 impl ResultWriter {
@@ -53,22 +54,20 @@ impl ResultWriter {
             .collect();
         fs::create_dir_all(&absolute)?;
         let folder = fs::canonicalize(&absolute)?;
-        let locks = lock(&folder)?.into_iter().collect();
-        let mut writer = Self {
+        let lock = Some(Lock::take(&folder)?);
+        let writer = Self {
             given: given.into(),
             folder,
             created,
             files: Vec::new(),
             syncing: Vec::new(),
-            locks,
+            lock,
         };
 
         publish::recover(&writer.folder)?;
         check_replaceable(&writer.folder, inputs)?;
         let staging = writer.folder.join(STAGING);
         fs::create_dir(&staging)?;
-        // The staging folder may take the result folder's place, and must be reserved by then.
-        writer.locks.extend(lock(&staging)?);
         // An empty folder can be made on a disk that has no room for data.
         fs::write(staging.join(SUMMARY), b"\n")?;
         Ok(writer)
@@ -152,6 +151,7 @@ impl Drop for ResultWriter {
     fn drop(&mut self) {
         // Whatever cannot be removed now is removed by the next run.
         let _ = fs::remove_dir_all(self.folder.join(STAGING));
+        self.lock = None;
         for folder in &self.created {
             // This succeeds only if the folder is still empty.
             let _ = fs::remove_dir(folder);
@@ -186,16 +186,4 @@ fn check_replaceable(folder: &Path, inputs: &[&Path]) -> io::Result<()> {
     }
 
     Ok(())
-}
-
-/// Locks a folder until the process ends, however it ends. `None` where the system cannot.
-fn lock(folder: &Path) -> io::Result<Option<File>> {
-    let Ok(handle) = File::open(folder) else {
-        return Ok(None);
-    };
-    match handle.try_lock() {
-        Ok(()) => Ok(Some(handle)),
-        Err(TryLockError::WouldBlock) => Err(io::Error::other("another run is writing there")),
-        Err(TryLockError::Error(_)) => Ok(None),
-    }
 }

@@ -1,31 +1,26 @@
 //! Reading the rows of data, and checking what only the whole file can show.
 
 use super::impostors::{check_features, ends_in_totals};
-use super::layout::{Layout, Role};
+use super::layout::{Layout, Role, is_number};
 use super::parser::Parser;
 use super::records::{Record, Records};
 use crate::input::Input;
-use crate::names::{label, quote, tidy_labels};
+use crate::names::{label, quote};
 use crate::raw::{Data, Raw};
 use crate::table::name_or_index;
 use crate::{Format, Result};
 
-pub(super) fn read(
-    input: &Input,
-    mut records: Records,
-    layout: Layout,
-    format: Format,
-) -> Result<Raw> {
+pub(super) fn read(input: &Input, mut records: Records, layout: Layout) -> Result<Raw> {
     let mut body = Body::new(input, &layout, records.rest())?;
-    let mut parser = Parser::new(input, &layout, format);
+    let mut parser = Parser::new(input, &layout);
     body.fill(&mut records, &mut parser)?;
 
     let mut reading = layout.reading.clone();
-    reading.format = format;
     let warnings = &mut reading.warnings;
     reading.decimal = parser.finish(records.separator, warnings)?;
     warnings.extend(body.drop_totals());
     warnings.extend(body.warn_of_empty_rows());
+    warnings.extend(body.warn_of_numbers_in_text());
     check_features(input, &layout, &body.features, &body.values, warnings)?;
     reading.skipped_lines = (input.options.skip_lines + body.seen - body.rows)
         .saturating_sub(usize::from(layout.header.is_some()));
@@ -41,6 +36,9 @@ struct Body<'a> {
     layout: &'a Layout,
     features: Vec<usize>,
     name_column: Option<usize>,
+    text_columns: Vec<usize>,
+    /// The line and column of the first number in a column that was left out as text.
+    stray_number: Option<(usize, usize)>,
     values: Vec<f64>,
     names: Vec<String>,
     labels: Vec<Option<String>>,
@@ -53,13 +51,14 @@ struct Body<'a> {
 
 impl<'a> Body<'a> {
     fn new(input: &'a Input<'a>, layout: &'a Layout, text: &str) -> Result<Self> {
-        let features: Vec<_> = (0..layout.roles.len())
-            .filter(|&j| layout.roles[j] == Role::Feature)
-            .collect();
+        let with_role = |role| (0..layout.roles.len()).filter(move |&j| layout.roles[j] == role);
+        let features: Vec<_> = with_role(Role::Feature).collect();
         Ok(Self {
             input,
             layout,
-            name_column: layout.roles.iter().position(|&role| role == Role::Name),
+            name_column: with_role(Role::Name).next(),
+            text_columns: with_role(Role::Text).collect(),
+            stray_number: None,
             values: room_for_values(input, text, layout, features.len())?,
             features,
             names: Vec::new(),
@@ -87,7 +86,7 @@ impl<'a> Body<'a> {
             {
                 self.values.truncate(self.rows * self.features.len());
                 records.next(self.input, &mut record)?;
-                if !self.is_data(&record, parser)? {
+                if !self.is_data(&record, records.rest(), parser)? {
                     continue;
                 }
                 parser.check_width(&record)?;
@@ -98,13 +97,20 @@ impl<'a> Body<'a> {
             let text = |j: usize| record.cells[j].name();
             self.names.extend(self.name_column.map(text));
             self.labels.extend(layout.label.map(|j| label(&text(j))));
+            if self.stray_number.is_none() {
+                let column = self
+                    .text_columns
+                    .iter()
+                    .find(|&&j| is_number(&record.cells[j]));
+                self.stray_number = column.map(|&j| (record.line, j));
+            }
             self.rows += 1;
         }
         Ok(())
     }
 
     /// False for a comment, a row above the data and an empty row, which is remembered.
-    fn is_data(&mut self, record: &Record, parser: &Parser) -> Result<bool> {
+    fn is_data(&mut self, record: &Record, rest: &str, parser: &Parser) -> Result<bool> {
         if record.is_comment() {
             return parser.is_named_with_hash(record, self.name_column, &self.features);
         }
@@ -114,6 +120,15 @@ impl<'a> Body<'a> {
         let has_cells =
             record.cells.len() > 1 || record.cells[0].quoted || self.layout.roles.len() == 1;
         if record.filled() == 0 && has_cells && self.rows > 0 {
+            // This is how a sample with no name and no values is written. Skipping it would give
+            // the later ones other indices.
+            if self.input.options.missing.is_some()
+                && self.name_column.is_none()
+                && record.cells.len() >= self.layout.roles.len()
+                && rest.bytes().any(|byte| byte.is_ascii_digit())
+            {
+                return Ok(true);
+            }
             self.first_empty.get_or_insert((record.line, self.rows));
         }
         Ok(record.filled() > 0)
@@ -140,7 +155,15 @@ impl<'a> Body<'a> {
         ))
     }
 
-    fn into_raw(mut self) -> Raw {
+    fn warn_of_numbers_in_text(&self) -> Option<String> {
+        let (line, j) = self.stray_number?;
+        let name = quote(&name_or_index(self.layout.header.as_deref(), j));
+        Some(format!(
+            "column {name} was left out as text, but has a number in row {line}"
+        ))
+    }
+
+    fn into_raw(self) -> Raw {
         let (layout, features) = (self.layout, self.features);
         let mut raw = Raw::new(
             Format::Text,
@@ -149,9 +172,11 @@ impl<'a> Body<'a> {
             features.len(),
         );
         // Unnamed columns keep the index that they have in the file if one between them is gone.
-        let has_gap = features
-            .last()
-            .is_some_and(|&last| layout.roles[..last].contains(&Role::Ignored));
+        let has_gap = features.last().is_some_and(|&last| {
+            layout.roles[..last]
+                .iter()
+                .any(|role| matches!(role, Role::Ignored | Role::Text))
+        });
         if layout.header.is_some() || has_gap {
             raw.column_names = Some(
                 features
@@ -160,7 +185,6 @@ impl<'a> Body<'a> {
                     .collect(),
             );
         }
-        tidy_labels(&mut self.labels);
         raw.row_names = self.name_column.map(|_| self.names);
         raw.labels = layout.label.map(|_| self.labels);
         raw

@@ -1,33 +1,32 @@
 //! From bytes to text.
 
+use std::path::Path;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::input::{Input, Source};
 use crate::names::quote;
-use crate::{Error, Result};
+use crate::{Error, ReadOptions, Result};
 
 pub(crate) struct Decoded {
     pub(crate) text: String,
     pub(crate) encoding: &'static str,
-    /// Nothing in the file says which single-byte encoding it has.
+    /// Nothing in the file says which legacy encoding it has.
     pub(crate) guessed: bool,
+}
+
+/// The `bytes` of the file `path` as text, in whichever encoding a table's text would be read.
+pub fn decode_text(path: impl AsRef<Path>, bytes: Vec<u8>) -> Result<String> {
+    let options = ReadOptions::default();
+    Ok(decode(&Input::new(path.as_ref(), &options), Source::Piped(bytes))?.text)
 }
 
 pub(crate) fn decode(input: &Input, source: Source) -> Result<Decoded> {
     let mut bytes = source.into_bytes(input)?;
     let flag = input.flag("encoding");
-    let asked = input.options.encoding.as_ref().map(|name| {
-        let known = |name: &str| Encoding::for_label_no_replacement(name.as_bytes());
-        known(name)
-            .or_else(|| known(&name.replace(['-', '_'], "")))
-            .ok_or_else(|| {
-                Error::Invalid(format!(
-                    "{flag} {} is not an encoding such as utf-8 or windows-1252",
-                    quote(name)
-                ))
-            })
-    });
-    let mut known = asked.transpose()?;
+    let asked = input.options.encoding.as_ref();
+    let mut known = asked.map(|name| by_name(input, name)).transpose()?;
     // A file that was saved twice may have two marks.
     while let Some((marked, length)) = Encoding::for_bom(&bytes) {
         known = Some(marked);
@@ -38,10 +37,10 @@ pub(crate) fn decode(input: &Input, source: Source) -> Result<Decoded> {
         Some(encoding) if encoding != UTF_8 => (convert(input, &bytes, encoding)?, encoding),
         _ => match String::from_utf8(bytes) {
             Ok(text) => (text, UTF_8),
-            Err(error) if known.is_none() => (
-                convert(input, error.as_bytes(), WINDOWS_1252)?,
-                WINDOWS_1252,
-            ),
+            Err(error) if known.is_none() => {
+                let encoding = guess(error.as_bytes());
+                (convert(input, error.as_bytes(), encoding)?, encoding)
+            }
             Err(error) => {
                 let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
                 let line = 1 + memchr::memchr_iter(b'\n', valid).count();
@@ -65,6 +64,52 @@ pub(crate) fn decode(input: &Input, source: Source) -> Result<Decoded> {
         encoding: encoding.name(),
         guessed: known.is_none() && encoding != UTF_8,
     })
+}
+
+fn by_name(input: &Input, name: &str) -> Result<&'static Encoding> {
+    let known = |name: &str| Encoding::for_label_no_replacement(name.as_bytes());
+    let bare = name.replace(['-', '_'], "").to_ascii_lowercase();
+    // Windows and Python number these code pages, and the web's list of names does not.
+    let usual = match bare.trim_start_matches("cp").trim_start_matches("windows") {
+        "932" => "shift_jis",
+        "936" => "gbk",
+        "949" => "euc-kr",
+        "950" => "big5",
+        "utf8sig" => "utf-8",
+        _ => &bare,
+    };
+    let found = known(name)
+        .or_else(|| known(&name.replace('_', "-")))
+        .or_else(|| known(usual));
+    found.ok_or_else(|| {
+        Error::Invalid(format!(
+            "{} {} is not an encoding such as utf-8 or windows-1252",
+            input.flag("encoding"),
+            quote(name)
+        ))
+    })
+}
+
+/// The likeliest legacy encoding, judged from the cells that are not plain ASCII.
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    const ENOUGH_CELLS: usize = 4096;
+    // A few letters in Latin words, or signs such as ° and µ, tell no code page from another.
+    const LEAST_LETTERS: usize = 4;
+    let cells = bytes.split(|byte| b",;\t\n\r\"".contains(byte));
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let mut seen = [false; 128];
+    for cell in cells.filter(|cell| !cell.is_ascii()).take(ENOUGH_CELLS) {
+        detector.feed(cell, false);
+        detector.feed(b" ", false);
+        cell.iter()
+            .filter_map(|byte| byte.checked_sub(128))
+            .for_each(|high| seen[usize::from(high)] = true);
+    }
+    if seen.iter().filter(|&&seen| seen).count() < LEAST_LETTERS {
+        return WINDOWS_1252;
+    }
+    detector.feed(b"", true);
+    detector.guess(None, Utf8Detection::Deny)
 }
 
 fn convert(input: &Input, bytes: &[u8], encoding: &'static Encoding) -> Result<String> {

@@ -216,6 +216,11 @@ impl Judge<'_> {
         if top.len() < 2 || (top.iter().all(is_integer) && !bare) {
             return Ok(false);
         }
+        if !from_zero
+            && let Some(verdict) = self.is_joined_header(first, top, body, whole_above_fractions)
+        {
+            return verdict;
+        }
         if !rises(top) {
             // Such as gene identifiers.
             let distinct =
@@ -231,11 +236,7 @@ impl Judge<'_> {
         if from_zero
             && ((top.len() > 2 && whole_above_fractions) || (top.len() > 4 && alone_in_rising))
         {
-            let warning = format!(
-                "the first row (0, 1, 2, ...) was read as a header; if it is data, pass {flag} no"
-            );
-            self.reading.warnings.push(warning);
-            return Ok(true);
+            return Ok(self.take_numbered_header());
         }
         let consecutive = top.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
         let beyond_chance = top.len() >= 8 && alone_in_rising;
@@ -258,6 +259,45 @@ impl Judge<'_> {
         Ok(false)
     }
 
+    /// Judges a first row like 0, 1, 2, 3, 0, which pandas writes above frames that were joined
+    /// side by side. `None` if the row is not like that, or a row below is too.
+    fn is_joined_header(
+        &mut self,
+        first: &Record,
+        top: &[f64],
+        body: &[Vec<f64>],
+        above_fractions: bool,
+    ) -> Option<Result<bool>> {
+        let longest = |row: &[f64]| counts_from_zero(row).max().unwrap_or(0);
+        let run = longest(top);
+        let only_runs = counts_from_zero(top).all(|length| length > 0);
+        if run < 3
+            || (2 * run < top.len() && !(only_runs && run > 4))
+            || body.iter().any(|row| longest(row) >= run)
+        {
+            return None;
+        }
+        if only_runs && (run > 4 || above_fractions) {
+            return Some(Ok(self.take_numbered_header()));
+        }
+        let why = "the first row counts upwards in part, unlike the rows below it";
+        if run > 3 {
+            return Some(Err(self.ask_header(first, None, why)));
+        }
+        let flag = self.input.flag("header");
+        let warning = format!("{why}, and was read as data; if it is a header, pass {flag} yes");
+        self.reading.warnings.extend(only_runs.then_some(warning));
+        None
+    }
+
+    fn take_numbered_header(&mut self) -> bool {
+        self.reading.warnings.push(format!(
+            "the first row (0, 1, 2, ...) was read as a header; if it is data, pass {} no",
+            self.input.flag("header")
+        ));
+        true
+    }
+
     /// NumPy's `savetxt` writes its header as a comment.
     pub(super) fn comment_header(&mut self, comment: &Record) -> Option<Vec<String>> {
         let mut names: Vec<_> = comment.cells[..comment.filled()]
@@ -277,4 +317,16 @@ impl Judge<'_> {
         ));
         Some(names)
     }
+}
+
+/// For each value, how long the count 0, 1, 2, ... is that ends in it.
+fn counts_from_zero(row: &[f64]) -> impl Iterator<Item = usize> {
+    row.iter().scan(0, |length, &value| {
+        *length = if value == *length as f64 {
+            *length + 1
+        } else {
+            usize::from(value == 0.0)
+        };
+        Some(*length)
+    })
 }

@@ -12,7 +12,7 @@ pub(super) fn ends_in_totals(names: &[String], values: &[f64], columns: usize) -
     };
     let (body, totals) = values.split_at(values.len() - columns);
     let adds_up = |(j, total): (usize, &f64)| {
-        let column = body[j..].iter().step_by(columns);
+        let column = body[j..].iter().step_by(columns).filter(|x| !x.is_nan());
         (column.clone().sum::<f64>() - total).abs() <= 1e-3 * column.map(|x| x.abs()).sum::<f64>()
     };
     ["total", "totals", "grand total", "sum", "all"]
@@ -149,7 +149,12 @@ impl Feature<'_> {
 /// Whether column `k` varies in whole numbers while every other has fractions, in a table too large for
 /// that to be chance.
 fn is_alone_whole(values: &[f64], columns: usize, k: usize) -> bool {
-    let column = |k: usize| values[k..].iter().step_by(columns);
+    let column = |k: usize| {
+        values[k..]
+            .iter()
+            .step_by(columns)
+            .filter(|value| !value.is_nan())
+    };
     columns > 2
         && values.len() > 7 * columns
         && column(k).any(|&value| value != values[k])

@@ -11,13 +11,15 @@ use super::sample::Sample;
 use crate::input::Input;
 use crate::names::is_missing;
 use crate::table::name_or_index;
-use crate::{Reading, Result, Separator};
+use crate::{Format, Reading, Result, Separator};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
     Feature,
     Name,
     Ignored,
+    /// Left out unasked, for holding words.
+    Text,
     /// Outside the table, as after a trailing separator.
     Empty,
 }
@@ -92,11 +94,13 @@ pub(super) struct Judge<'a> {
     pub(super) cells: usize,
     /// The columns that hold anything.
     pub(super) span: Range<usize>,
+    /// The titles and further header rows met so far.
+    pub(super) skipped_above: usize,
     pub(super) reading: Reading,
 }
 
 impl Layout {
-    pub(super) fn find(input: &Input, records: &Records) -> Result<Self> {
+    pub(super) fn find(input: &Input, records: &Records, format: Format) -> Result<Self> {
         let mut sample = Sample::take(input, records.clone());
         if let Some(error) = sample.error.take() {
             return Err(error);
@@ -111,6 +115,7 @@ impl Layout {
         };
         let separator = records.separator;
         let reading = Reading {
+            format,
             separator: (cells > 1).then_some(separator),
             ..Reading::default()
         };
@@ -119,6 +124,7 @@ impl Layout {
             separator,
             cells,
             span: start..end,
+            skipped_above: 0,
             reading,
         }
         .layout(&sample)
@@ -131,10 +137,16 @@ impl Judge<'_> {
         let mut rows = &sample.rows[..];
         while rows.len() > 1 && self.is_title(&rows[0], &rows[1]) {
             self.skip_title(&rows[0], &rows[1]);
+            self.skipped_above += 1;
             rows = &rows[1..];
         }
         let mut header = self.header(rows)?;
         rows = &rows[usize::from(header.is_some())..];
+        while let Some(names) = &mut header
+            && self.take_subheader(names, rows)
+        {
+            rows = &rows[1..];
+        }
         let Some(first) = rows.first() else {
             return Err(input.error("it has a header but no rows of data"));
         };
@@ -210,6 +222,7 @@ impl Judge<'_> {
             .collect();
         self.reading.labels = label.map(|j| name_or_index(names, j).into());
         self.name_rows(&mut roles, names, rows)?;
+        self.leave_out_text(&mut roles, names, rows);
         if !roles.contains(&Role::Feature) {
             return Err(input.error(format!(
                 "it has no column of numbers; check {}",

@@ -2,6 +2,7 @@
 
 mod body;
 mod decode;
+mod geo;
 mod header;
 mod impostors;
 mod layout;
@@ -9,8 +10,11 @@ mod number;
 mod parser;
 mod records;
 mod sample;
+mod subheader;
+mod text_columns;
 
 pub(crate) use decode::decode;
+pub use decode::decode_text;
 pub(crate) use layout::counts_up;
 
 use crate::input::{Input, Source};
@@ -33,12 +37,17 @@ impl Cells {
 
 pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
     let decoded = decode(input, source)?;
-    let mut raw = parse(input, &decoded.text, input.options.separator, Format::Text)?;
+    let mut raw = if geo::is_series_matrix(input, &decoded.text) {
+        geo::read(input, &decoded.text)?
+    } else {
+        parse(input, &decoded.text, input.options.separator, Format::Text)?
+    };
     raw.reading.encoding = Some(decoded.encoding.into());
     if decoded.guessed {
         let flag = input.flag("encoding");
+        let name = decoded.encoding.replace("windows", "Windows");
         raw.reading.warnings.push(format!(
-            "it is not UTF-8 and was read as Windows-1252; if names look wrong, set {flag}"
+            "it is not UTF-8 and was read as {name}; if names look wrong, set {flag}"
         ));
     }
     Ok(raw)
@@ -52,8 +61,8 @@ pub(crate) fn parse(
 ) -> Result<Raw> {
     let (mut records, given) = start(input, text, separator);
     records.separator = given.unwrap_or_else(|| sample::find_separator(input, &records, true));
-    let layout = layout::Layout::find(input, &records)?;
-    body::read(input, records, layout, format)
+    let layout = layout::Layout::find(input, &records, format)?;
+    body::read(input, records, layout)
 }
 
 pub(crate) fn read_cells(input: &Input, source: Source, spaces: bool) -> Result<Vec<Cells>> {

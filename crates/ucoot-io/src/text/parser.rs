@@ -18,7 +18,6 @@ struct Witness {
 pub(super) struct Parser<'a> {
     input: &'a Input<'a>,
     layout: &'a Layout,
-    format: Format,
     /// The mark, once it is given or a cell has shown it beyond doubt.
     decimal: Option<Decimal>,
     sure: Option<Witness>,
@@ -27,11 +26,10 @@ pub(super) struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    pub(super) fn new(input: &'a Input<'a>, layout: &'a Layout, format: Format) -> Self {
+    pub(super) fn new(input: &'a Input<'a>, layout: &'a Layout) -> Self {
         Self {
             input,
             layout,
-            format,
             decimal: input.options.decimal,
             sure: None,
             unsure: [None, None],
@@ -122,7 +120,9 @@ impl<'a> Parser<'a> {
     /// Parses any cell that the quick paths do not.
     fn parse(&mut self, record: &Record, column: usize) -> Result<f64> {
         let text = record.cells[column].text;
-        if is_missing(text) {
+        if is_missing(text) && self.input.options.missing.is_some() {
+            return Ok(f64::NAN);
+        } else if is_missing(text) {
             let what = if text.is_empty() {
                 "empty".into()
             } else {
@@ -172,11 +172,16 @@ impl<'a> Parser<'a> {
             .map(|names| &names[column])
             .filter(|name| !name.is_empty());
         let name = heading.map_or_else(|| column.to_string(), |name| quote(name));
+        let text = record.cells[column].text;
+        let remedy = if is_missing(text) {
+            self.input.missing_advice()
+        } else {
+            "correct it".into()
+        };
         let mut problem = format!(
-            "{what}; correct it, or leave the column out with {} {name}",
+            "{what}; {remedy}, or leave the column out with {} {name}",
             flag("drop-columns")
         );
-        let text = record.cells[column].text;
         if !is_missing(text) && number::loosely(text).is_none() {
             problem += &format!(
                 ", or take it as labels with {} {name}",
@@ -240,7 +245,7 @@ impl<'a> Parser<'a> {
             return Err(self.ask_decimal(cell));
         }
         if let Some(cell) =
-            grouped.filter(|_| self.decimal.is_none() && self.format == Format::Text)
+            grouped.filter(|_| self.decimal.is_none() && self.layout.reading.format == Format::Text)
         {
             warnings.push(format!(
                 "the point in numbers like {} was read as a decimal mark; if it groups thousands, pass {} comma",

@@ -34,10 +34,7 @@ impl Record<'_> {
     pub(super) fn is_comment(&self) -> bool {
         let first = self.cells[0];
         // A spreadsheet's error values start with the same character, and must not hide a row.
-        let is_error = |text: &str| {
-            text == "#N/A" || text == "#NAME?" || (text.ends_with('!') && !text.contains(' '))
-        };
-        !first.quoted && first.text.starts_with('#') && !is_error(first.text)
+        !first.quoted && first.text.starts_with('#') && !is_error_value(first.text)
     }
 
     /// The number of cells up to the last that is not empty.
@@ -125,7 +122,9 @@ impl<'a> Records<'a> {
                 let (value, length) = leading(rest, fractions)?;
                 values.push(value);
                 at += length;
-            } else if let (Role::Name | Role::Ignored, [b'"', inside @ ..]) = (role, rest) {
+            } else if let (Role::Name | Role::Ignored | Role::Text, [b'"', inside @ ..]) =
+                (role, rest)
+            {
                 let length = closing_quote(inside, 0, true)?;
                 record.cells[j] = Cell {
                     text: self.text[at + 1..][..length].trim(),
@@ -148,6 +147,7 @@ impl<'a> Records<'a> {
             }
         }
         matches!(bytes.get(at)?, b'\n' | b'\r').then(|| {
+            record.line = self.line;
             self.at = at;
             self.end_line();
         })
@@ -239,6 +239,13 @@ impl<'a> Records<'a> {
         self.end_line();
         Ok(true)
     }
+}
+
+/// Whether `text` is what a spreadsheet shows for a formula that failed.
+pub(super) fn is_error_value(text: &str) -> bool {
+    text == "#N/A"
+        || text == "#NAME?"
+        || (text.starts_with('#') && text.ends_with('!') && !text.contains(' '))
 }
 
 fn closing_quote(bytes: &[u8], mut at: usize, within_line: bool) -> Option<usize> {

@@ -109,3 +109,64 @@ fn pairs_are_names_or_indices() {
     assert_refused(pairs("a,a\nb,a\n"), &["row 2, column 1", "several"]);
     assert_refused(pairs("a,3\n"), &["row 1, column 2", "below 3"]);
 }
+
+#[test]
+fn a_label_column_chooses_in_a_table_of_metadata() {
+    let labelled = |metadata, column| {
+        with_file(metadata, |path| {
+            let toml = format!(
+                "label-file = '{}'; label-column = '{column}'",
+                path.display()
+            );
+            read("id,a,kind\nx,1.5,7\ny,2,8\n", &toml)
+        })
+    };
+    for metadata in [
+        "id\tkind\tn\ny\tB cell\t1\nw\tNK\t2\nx\tT cell\t3\n",
+        ",n,kind,barcode\n0,1,B cell,y\n1,2,T cell,x\n",
+        "\"kind\" \"n\"\n\"y\" \"B cell\" 1\n\"x\" \"T cell\" 2\n",
+        "n,kind\n1,T cell\n2,B cell\n",
+    ] {
+        let table =
+            labelled(metadata, "kind").unwrap_or_else(|error| panic!("{metadata:?}: {error}"));
+        assert_eq!(
+            spelled(table.labels().unwrap()),
+            "T cell B cell",
+            "{metadata:?}"
+        );
+        assert_eq!((table.columns(), table.reading().warnings.len()), (2, 0));
+    }
+    let strangers = labelled("id,kind\ny-1,B\nx-1,T\n", "kind").unwrap();
+    assert!(strangers.reading().warnings[0].contains("in their order"));
+    assert_refused(
+        labelled("id,kind\nx,T\ny,B\n", "type"),
+        &["no column \"type\"", "\"kind\""],
+    );
+}
+
+#[test]
+fn a_label_is_spelled_alike_from_text_and_arrays() {
+    let labels = |bytes: &[u8]| {
+        spelled(&with_file(bytes, |path| read_labels(path, 2, &options(""))).unwrap())
+    };
+    let mut narrow = Vec::new();
+    ucoot_io::write_npy(&mut narrow, &[0.1f32, 2.0], &[2]).unwrap();
+    for bytes in [
+        &narrow[..],
+        b"0.1\n2\n",
+        b"0.10\n2.0\n",
+        b"1.000000014901161194e-01\n2.0e+00\n",
+    ] {
+        assert_eq!(labels(bytes), "0.1 2");
+    }
+    let mut flags = narrow[..128].to_vec();
+    let at = flags.windows(3).position(|code| code == b"<f4").unwrap();
+    flags[at..at + 3].copy_from_slice(b"|b1");
+    flags.extend([1, 0]);
+    for bytes in [&flags[..], b"True\nFalse\n", b"TRUE\nFALSE\n"] {
+        assert_eq!(labels(bytes), "true false");
+    }
+    for codes in ["1.1 1.10", "007 1E3"] {
+        assert_eq!(labels(codes.replace(' ', "\n").as_bytes()), codes);
+    }
+}

@@ -3,10 +3,13 @@
 mod damage;
 mod formats;
 mod lists;
+mod missing;
 mod real_data;
 mod results;
 mod tables;
+mod tenx;
 mod text;
+mod workbooks;
 
 use std::path::{Path, PathBuf};
 

@@ -205,3 +205,18 @@ fn a_failed_atomic_write_keeps_the_earlier_file() {
     assert_eq!(fs::read(&path).unwrap(), b"first");
     assert_eq!(listing(dir.path()), "checkpoint");
 }
+
+#[test]
+fn a_folder_is_reserved_by_a_lock_on_a_file() {
+    let dir = tempfile::tempdir().unwrap();
+    let writer = stage(dir.path(), 1.0, &[]);
+    let lock = fs::File::open(dir.path().join(".ucoot-lock")).unwrap();
+    assert!(matches!(lock.try_lock(), Err(fs::TryLockError::WouldBlock)));
+    drop((lock, writer));
+    assert_eq!(listing(dir.path()), "");
+
+    // What a killed run leaves behind.
+    fs::write(dir.path().join(".ucoot-lock"), "").unwrap();
+    publish(dir.path(), 2.0, &[]);
+    assert_eq!(listing(dir.path()), "summary.json");
+}

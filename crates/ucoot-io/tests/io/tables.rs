@@ -1,6 +1,8 @@
 //! Normalisation, feature selection, and the writers.
 
-use ucoot_io::{Normalize, ReadOptions, Table, csv_cell, printable, write_npy, write_npy_parts};
+use ucoot_io::{
+    Normalizations, Normalize, ReadOptions, Table, csv_cell, printable, write_npy, write_npy_parts,
+};
 
 use crate::{VALUES, assert_refused, read};
 
@@ -110,4 +112,37 @@ fn names_stay_text() {
         assert_eq!(csv_cell(name), cell);
     }
     assert_eq!(printable("γ\u{202e}\u{9b}\r"), "γ\\u{202e}\\u{9b}\\r");
+}
+
+#[test]
+fn normalisations_are_applied_in_their_order() {
+    let normalized = |steps: &str| {
+        let mut table = Table::new(vec![1.0, 3.0, 0.0, 0.0, 8e307, 8e307], 3, 2).unwrap();
+        table.normalize_in_turn(&steps.parse()?).map(|()| table)
+    };
+    let expected = [2500.0, 7500.0, 0.0, 0.0, 5000.0, 5000.0];
+    for (found, expected) in normalized("total").unwrap().values().iter().zip(expected) {
+        assert!((found - expected).abs() <= 1e-15 * expected);
+    }
+    // ln 4 is twice ln 2.
+    let table = normalized("log1p, L2").unwrap();
+    assert!((table.row(0)[1] - 2.0 / 5f64.sqrt()).abs() < 1e-15);
+    assert!(
+        table
+            .reading()
+            .to_string()
+            .ends_with("normalized by log1p,l2")
+    );
+    assert_refused(
+        normalized("zscore,total"),
+        &["after zscore", "not negative"],
+    );
+    assert_refused(normalized("l2,"), &["is not one of"]);
+
+    let parsed = |json| serde_json::from_str::<Normalizations>(json).unwrap();
+    assert_eq!(
+        parsed(r#"["Total", "none", "log1p"]"#),
+        parsed(r#""total,log1p""#)
+    );
+    assert_eq!(serde_json::to_string(&parsed("[]")).unwrap(), r#""none""#);
 }

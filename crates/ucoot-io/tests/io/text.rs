@@ -367,3 +367,116 @@ fn whole_numbers_at_the_edge_of_fractions_are_a_warning() {
         assert_eq!(table.reading().warnings, [""; 0]);
     }
 }
+
+#[test]
+fn a_column_of_words_is_left_out_with_a_note() {
+    let kinds = ["kind", "T cell", "NA", "B cell", "2020-01-02"];
+    let last = each_line(CLEAN, |i, line| format!("{line},{}", kinds[i]));
+    let second = each_line(CLEAN, |i, line| {
+        line.replacen(',', &format!(",{},", kinds[i]), 1)
+    });
+    for text in [&last, &second] {
+        let table = read(text, "").unwrap();
+        assert_eq!(table.values(), VALUES);
+        assert_eq!(table.reading().text_columns, ["kind"]);
+        assert!(table.reading().notes[0].contains("\"kind\""));
+    }
+    // These are meant as numbers.
+    for cell in ["5%", "$5", "<0.1", "#DIV/0!"] {
+        let text = each_line(CLEAN, |i, line| {
+            format!("{line},{}", if i == 0 { "d" } else { cell })
+        });
+        assert_refused(read(text, ""), &["row 2, column 5", cell]);
+    }
+    let late = format!("a,b\n{}0.5,3\n", "0.5,n.d.\n".repeat(70));
+    assert!(read(late, "").unwrap().reading().warnings[0].contains("number in row 72"));
+}
+
+#[test]
+fn the_header_of_joined_frames_is_not_data() {
+    let body = "5,1,3,2,2,3,2\n1,3,2,2,1,5,0\n";
+    for header in ["0,1,2,3,4,5,0", "0,0,1,2,3,4,5", "0,1,2,3,4,0,1"] {
+        assert_eq!(
+            read(format!("{header}\n{body}"), "").unwrap().rows(),
+            2,
+            "{header}"
+        );
+    }
+    for doubtful in ["0,1,2,3,0,1,2", "0,1,2,3,4,5,9"] {
+        assert_refused(
+            read(format!("{doubtful}\n{body}"), ""),
+            &["--source-header"],
+        );
+    }
+    assert_eq!(
+        read(format!("0,1,0,0,1,2,0\n{body}"), "").unwrap().rows(),
+        3
+    );
+}
+
+#[test]
+fn legacy_code_pages_are_detected() {
+    for (encoding, names) in [
+        ("windows-1251", ["возраст", "рост", "Иванов", "Петров"]),
+        ("koi8-r", ["возраст", "давление", "Иванов", "Петров"]),
+        ("ibm866", ["возраст", "давление", "Иванов", "Петров"]),
+        ("gbk", ["年龄", "身高", "北京", "上海"]),
+        ("big5", ["年齡", "體重", "臺北市", "高雄市"]),
+        ("shift_jis", ["年齢", "身長", "さとう", "タナカ"]),
+        ("euc-jp", ["年齢", "身長", "さとう", "タナカ"]),
+        ("euc-kr", ["나이", "체중", "서울", "부산"]),
+        ("windows-1250", ["výška", "šířka", "Dvořák", "Černý"]),
+        ("windows-1253", ["ηλικία", "ύψος", "Αθήνα", "Πάτρα"]),
+        ("windows-1252", ["Größe", "Länge", "Müller", "Köln"]),
+        ("windows-1252", ["µg/m³", "°C", "±1", "x²"]),
+        ("windows-1252", ["âge", "durée", "Noël", "garçon"]),
+        ("windows-1252", ["año", "país", "José", "Ávila"]),
+    ] {
+        let [a, b, x, y] = names;
+        let text = format!("id,{a},{b}\n{x},1.5,2\n{y},3,4\n");
+        let bytes = encoding_rs::Encoding::for_label(encoding.as_bytes())
+            .unwrap()
+            .encode(&text)
+            .0;
+        let table = read(bytes, "").unwrap();
+        assert_eq!(
+            [table.column_names().unwrap(), table.row_names().unwrap()].concat(),
+            names,
+            "{encoding}"
+        );
+        assert!(table.reading().warnings[0].contains("--source-encoding"));
+    }
+    let korean = encoding_rs::EUC_KR.encode("키\n1.5\n").0;
+    assert_eq!(
+        read(korean, "encoding = 'CP949'").unwrap().column_name(0),
+        "키"
+    );
+}
+
+#[test]
+fn a_geo_series_has_a_sample_per_column() {
+    let series = "!Series_title\t\"an \"open quote\n\n!Sample_geo_accession\t\"GSM1\"\t\"GSM2\"\n\
+        !Sample_characteristics_ch1\t\"tissue: liver\"\t\"age: 3\"\n\
+        !Sample_characteristics_ch1\t\"\"\t\"tissue: lung\"\n!series_matrix_table_begin\n\
+        \"ID_REF\"\t\"GSM1\"\t\"GSM2\"\n1\t1.125\t2.125\n2\tnull\t4.125\n3\t5.125\t6.125\n\
+        !series_matrix_table_end\n";
+    for text in [series, &series.replace('\n', "\r\n")] {
+        let table = read(
+            gzip(text.as_bytes()),
+            "missing = 'drop-columns'; label-column = 'tissue'",
+        )
+        .unwrap();
+        assert_eq!(table.values(), [1.125, 5.125, 2.125, 6.125]);
+        assert_eq!(table.row_names().unwrap(), ["GSM1", "GSM2"]);
+        assert_eq!(spelled(table.labels().unwrap()), "liver lung");
+        assert_eq!(table.reading().warnings, [""; 0]);
+        assert_refused(read(text, ""), &["row 9, column 2", "--source-missing"]);
+    }
+    assert_refused(
+        read(&series[..series.find("3\t5").unwrap()], ""),
+        &["cut short"],
+    );
+    let sequenced =
+        "!Series_title\tx\n!series_matrix_table_begin\nID_REF\tGSM1\n!series_matrix_table_end\n";
+    assert_refused(read(sequenced, ""), &["supplementary"]);
+}

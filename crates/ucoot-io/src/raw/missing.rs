@@ -1,0 +1,119 @@
+//! Dropping or filling in missing values, which are NaN until then.
+
+use super::sparse::{keep_along, merge_repeats};
+use super::{Data, Raw};
+use crate::input::Input;
+use crate::names::quote;
+use crate::roster::pick;
+use crate::table::name_or_index;
+use crate::{Kept, Missing, Result};
+
+impl Raw {
+    pub(super) fn settle_missing(&mut self, input: &Input, policy: Missing) -> Result<()> {
+        if let Data::Sparse(entries) = &mut self.data {
+            merge_repeats(entries);
+        }
+        let (mut in_row, mut in_column) = (vec![0; self.rows], vec![0; self.columns]);
+        self.each_cell(|i, j, value| {
+            in_row[i] += usize::from(value.is_nan());
+            in_column[j] += usize::from(value.is_nan());
+        });
+        self.reading.missing_values = in_row.iter().sum();
+        if self.reading.missing_values == 0 {
+            return Ok(());
+        }
+        self.reading.missing = Some(policy);
+        match policy {
+            Missing::DropRows => self.drop_rows(input, &in_row)?,
+            Missing::DropColumns => self.drop_columns(input, &in_column)?,
+            Missing::Mean => self.fill(&self.means(input, &in_column)?),
+            Missing::Zero => self.fill(&vec![0.0; self.columns]),
+        }
+        Ok(())
+    }
+
+    fn drop_rows(&mut self, input: &Input, missing: &[usize]) -> Result<()> {
+        let (keep, dropped) = complete(input, "sample", missing, self.row_names.as_deref())?;
+        match &mut self.data {
+            Data::Dense(values) => {
+                let width = self.columns;
+                for (new, &i) in keep.iter().enumerate() {
+                    values.copy_within(i * width..(i + 1) * width, new * width);
+                }
+                values.truncate(keep.len() * width);
+            }
+            Data::Sparse(entries) => keep_along(entries, self.rows, &keep, |(i, _, _)| i),
+        }
+        // Unnamed rows keep the index that they have in the file.
+        let all = self.row_names.take();
+        let name = |&i: &usize| name_or_index(all.as_deref(), i).into();
+        self.row_names = Some(keep.iter().map(name).collect());
+        self.labels = self.labels.as_ref().map(|labels| pick(labels, &keep));
+        self.rows = keep.len();
+        self.kept_rows = Some(Kept::new(missing.len(), keep, all));
+        self.reading.dropped_rows = dropped;
+        Ok(())
+    }
+
+    fn drop_columns(&mut self, input: &Input, missing: &[usize]) -> Result<()> {
+        let all = self.column_names.clone();
+        let (keep, dropped) = complete(input, "feature", missing, all.as_deref())?;
+        self.keep(&keep, true);
+        self.kept_columns = Some(Kept::new(missing.len(), keep, all));
+        self.reading.dropped_columns.extend(dropped);
+        Ok(())
+    }
+
+    /// Each column's mean over the values that it has, the zeros of a sparse matrix included.
+    fn means(&self, input: &Input, missing: &[usize]) -> Result<Vec<f64>> {
+        if let Some(j) = missing.iter().position(|&count| count == self.rows) {
+            return Err(input.error(format!(
+                "the feature {} has no values, so it has no mean; leave it out, or pass {} \
+                 drop-columns or zero",
+                quote(&name_or_index(self.column_names.as_deref(), j)),
+                input.flag("missing")
+            )));
+        }
+        let mut means = vec![0.0; self.columns];
+        self.each_cell(|_, j, value| {
+            if !value.is_nan() {
+                // Dividing first keeps the sum in range.
+                means[j] += value / (self.rows - missing[j]) as f64;
+            }
+        });
+        Ok(means)
+    }
+
+    fn fill(&mut self, by_column: &[f64]) {
+        let fill = |value: &mut f64, with: f64| *value = if value.is_nan() { with } else { *value };
+        match &mut self.data {
+            Data::Dense(values) => {
+                let cells = values.iter_mut().zip(by_column.iter().cycle());
+                cells.for_each(|(value, &with)| fill(value, with));
+            }
+            Data::Sparse(entries) => {
+                entries
+                    .iter_mut()
+                    .for_each(|(_, j, value)| fill(value, by_column[*j as usize]));
+            }
+        }
+    }
+}
+
+/// The indices of the items that miss nothing, and the names of the others.
+fn complete(
+    input: &Input,
+    item: &str,
+    missing: &[usize],
+    names: Option<&[String]>,
+) -> Result<(Vec<usize>, Vec<String>)> {
+    let (keep, gone): (Vec<_>, Vec<_>) = (0..missing.len()).partition(|&k| missing[k] == 0);
+    if keep.is_empty() {
+        return Err(input.error(format!(
+            "every {item} has a missing value, so none would be left; choose another {}",
+            input.flag("missing")
+        )));
+    }
+    let name = |k| name_or_index(names, k).into();
+    Ok((keep, gone.into_iter().map(name).collect()))
+}
