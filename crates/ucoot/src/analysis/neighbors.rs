@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use burn::tensor::Tensor;
 
 use super::{check_labels, check_pairs};
-use crate::{Error, Input, Result, kernels::tensors, problem::metric::Points};
+use crate::{Error, Input, Result, kernels::tensors, metric::Points};
 
 /// The fraction of samples closer than the true match (Liu et al., 2019): 0 is perfect, 0.5 is chance.
 ///

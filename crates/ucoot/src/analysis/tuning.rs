@@ -69,23 +69,7 @@ pub fn tune(
             let clock = Instant::now();
             let solution = solve(problem, &config, start.take(), small || column == 0)?;
             let seconds = clock.elapsed().as_secs_f64();
-            let trial = Trial {
-                config: config
-                    .with_marginal_penalty(solution.marginal_penalty())
-                    .with_entropy(solution.entropy()),
-                score: score(&solution)?,
-                objective: solution.objective(),
-                mass: solution.mass(),
-                converged: solution.converged(),
-                seconds,
-            };
-            if trial.score.is_nan() {
-                let (lambda, eps) = (solution.marginal_penalty(), solution.entropy());
-                return Err(Error::setting(
-                    "score",
-                    format!("it is NaN at lambda {lambda} and eps {eps}"),
-                ));
-            }
+            let trial = Trial::new(config, &solution, score(&solution)?, seconds)?;
             start = Some(WarmStart::from(&solution));
             if column == 0 {
                 first_of_row.clone_from(&start);
@@ -109,6 +93,24 @@ pub fn tune(
         best,
         solution,
     })
+}
+
+impl Trial {
+    fn new(config: SolverConfig, solution: &Solution, score: f64, seconds: f64) -> Result<Self> {
+        let (lambda, eps) = (solution.marginal_penalty(), solution.entropy());
+        if score.is_nan() {
+            let reason = format!("it is NaN at lambda {lambda} and eps {eps}");
+            return Err(Error::setting("score", reason));
+        }
+        Ok(Self {
+            config: config.with_marginal_penalty(lambda).with_entropy(eps),
+            score,
+            objective: solution.objective(),
+            mass: solution.mass(),
+            converged: solution.converged(),
+            seconds,
+        })
+    }
 }
 
 /// A row per `λ`, each from high `ε` to low. All are checked before any time goes into solving.

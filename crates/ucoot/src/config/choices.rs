@@ -2,10 +2,9 @@
 
 use std::{fmt, str::FromStr};
 
-use burn::tensor::Device;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, kernels::tensors};
+use crate::Error;
 
 /// Declares an enum that is written by one name in configs, on command lines and in messages.
 macro_rules! choice {
@@ -148,14 +147,6 @@ choice! {
         F32 = "f32",
         /// 64 bits.
         F64 = "f64",
-    }
-}
-
-impl Precision {
-    /// Whether `device` can solve in this precision. That takes more than storing the type: many
-    /// graphics adapters have no exponential in f64.
-    pub fn is_supported(self, device: &Device) -> bool {
-        self == Self::F32 || tensors::has_f64(device)
     }
 }
 

@@ -10,9 +10,9 @@ pub use choices::{
 };
 pub use strength::{Entropy, MarginalPenalty};
 
-use crate::{Error, Result, Solver};
+use crate::{Error, Result};
 
-/// Configuration to create a [`Solver`]. It saves and loads as a Burn
+/// Configuration to create a [`Solver`](crate::Solver). It saves and loads as a Burn
 /// [`Config`](burn::config::Config); a setting left out of a file takes its default.
 ///
 /// ```
@@ -129,11 +129,6 @@ impl SolverConfig {
         with_max_memory(max_memory: u64) = Some(max_memory);
         with_kernels(kernels: KernelPath) = kernels;
         with_unregularized_solver(unregularized_solver: UnregularizedSolver) = unregularized_solver;
-    }
-
-    /// Creates the solver. A bad setting is reported when it solves.
-    pub fn init(&self) -> Solver {
-        Solver::new(self.clone())
     }
 
     /// Checks the settings without any data.

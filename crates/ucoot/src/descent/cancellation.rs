@@ -3,7 +3,7 @@
 //! Such a pair costs little, but its factorised cost `x² + y² - 2xy` is all rounding error. The error
 //! may price the pair out as easily as in, so the solved plan cannot be relied on to show it.
 
-use super::block::CostTerm;
+use super::{precision::allowed_error, step::CostTerm};
 use crate::{Result, inner::Subproblem, kernels::Kernels};
 
 /// The roundings that a factorised cost may be off by, relative to its squares.
@@ -25,7 +25,7 @@ pub(super) fn hides_a_match<K: Kernels>(
 ) -> Result<bool> {
     let rounding = kernels.limits().rounding;
     // Below this square, the error is within what the objective is allowed.
-    let harmless = if rounding > 1e-10 { 1e-4 } else { 1e-8 } / (rounding * cost.weight);
+    let harmless = allowed_error(kernels) / (rounding * cost.weight);
     let strength = problem.penalties[0] + problem.penalties[1] + problem.entropy;
     if !cost.message.factorised || bound <= harmless || strength.is_infinite() {
         return Ok(false);

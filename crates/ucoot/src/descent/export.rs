@@ -3,15 +3,13 @@
 use burn::tensor::{DType, Tensor};
 
 use super::{
-    Descent, Outcome, Stage,
-    block::{Block, Shape},
-    objective::WHOLE,
-    slopes::weight_slopes,
+    Descent, Outcome, block::Block, precision::is_single, shape::Shape, slopes::weight_slopes,
 };
 use crate::{
     Axis, Error, ObjectiveParts, Plan, Precision, Result, Solution, StopReason, WarmStart, Warning,
     kernels::{Kernels, Tiled, tensors},
-    prepare::Items,
+    objective::WHOLE,
+    prepare::{Items, Stage},
     solution::{Conditional, Margin, Sensitivity},
 };
 
@@ -34,7 +32,7 @@ impl<K: Kernels> Descent<'_, K> {
     /// The type of the tensors that are handed back.
     fn output_dtype(&self, stored: bool) -> DType {
         // A plan that is recomputed from its factors needs all their digits.
-        let wide = !self.is_single() && (!stored || self.prepared.wide_output);
+        let wide = !is_single(&self.state.kernels) && (!stored || self.prepared.wide_output);
         tensors::available(
             if wide { DType::F64 } else { DType::F32 },
             &self.prepared.device,
@@ -94,38 +92,45 @@ impl<K: Kernels> Descent<'_, K> {
         })))
     }
 
-    pub(super) fn export(&self, stage: &Stage, outcome: &Outcome) -> Result<Solution> {
-        let (state, prepared, unit) = (&self.state, self.prepared, self.prepared.unit);
-        let (value, objective) = (state.value, &state.objective);
-        let (mut plans, mut slopes) = (Vec::new(), <[[Vec<f64>; 2]; 2]>::default());
-        for (axis, block) in Axis::BOTH.into_iter().zip(state.blocks()) {
-            let items = &prepared.items[axis.index()];
-            let mut margin = |side: usize| -> Result<Margin> {
-                let (items, read) = (&items[side], |vector| state.kernels.read_vector(vector));
-                let own = Margin {
-                    weights: items.weights.clone(),
-                    shares: read(&block.shares[side])?,
-                    potentials: read(&block.potentials[side])?,
-                };
-                slopes[axis.index()][side] = items.expand(
-                    &weight_slopes(state, &stage.strengths, axis, block, side, &own),
-                    unit,
-                );
-                Ok(Margin {
-                    weights: items.expand(&own.weights, 1.0),
-                    shares: items.expand(&own.shares, 1.0),
-                    potentials: items.expand(&own.potentials, unit),
-                })
+    /// One plan, and by side the objective's gradient in its weights.
+    fn export_plan(
+        &self,
+        stage: &Stage,
+        axis: Axis,
+        block: &Block<K>,
+    ) -> Result<(Plan, [Vec<f64>; 2])> {
+        let (state, unit) = (&self.state, self.prepared.unit);
+        let items = &self.prepared.items[axis.index()];
+        let mut slopes = <[Vec<f64>; 2]>::default();
+        let mut margin = |side: usize| -> Result<Margin> {
+            let (items, read) = (&items[side], |vector| state.kernels.read_vector(vector));
+            let own = Margin {
+                weights: items.weights.clone(),
+                shares: read(&block.shares[side])?,
+                potentials: read(&block.potentials[side])?,
             };
-            let margins = [margin(0)?, margin(1)?];
-            plans.push(Plan {
-                conditional: self.conditional(block, items)?,
-                margins,
-                log_mass: value.log_mass,
-                maxima: Default::default(),
-            });
-        }
+            slopes[side] = items.expand(
+                &weight_slopes(state, &stage.strengths, axis, block, side, &own),
+                unit,
+            );
+            Ok(Margin {
+                weights: items.expand(&own.weights, 1.0),
+                shares: items.expand(&own.shares, 1.0),
+                potentials: items.expand(&own.potentials, unit),
+            })
+        };
+        let margins = [margin(0)?, margin(1)?];
+        let plan = Plan {
+            conditional: self.conditional(block, items)?,
+            margins,
+            log_mass: state.value.log_mass,
+            maxima: Default::default(),
+        };
+        Ok((plan, slopes))
+    }
 
+    fn parts(&self) -> Result<ObjectiveParts> {
+        let (prepared, unit, value) = (self.prepared, self.prepared.unit, self.state.value);
         let mut parts = ObjectiveParts {
             transport_cost: unit * value.parts.transport_cost,
             source_penalty: unit * value.parts.source_penalty,
@@ -141,24 +146,30 @@ impl<K: Kernels> Descent<'_, K> {
                 what: "the objective",
             });
         }
-        let log_mass = if objective.unit_mass {
-            0.0
-        } else {
-            value.log_mass
-        };
-        let mut plans = plans.into_iter();
+        Ok(parts)
+    }
+
+    pub(super) fn export(&self, stage: &Stage, outcome: &Outcome) -> Result<Solution> {
+        let (state, prepared, objective) = (&self.state, self.prepared, &self.state.objective);
+        let (sample_plan, sample_slopes) =
+            self.export_plan(stage, Axis::Samples, &state.samples)?;
+        let features = state
+            .features()
+            .map(|block| self.export_plan(stage, Axis::Features, block));
+        let (feature_plan, feature_slopes) = features.transpose()?.unzip();
+        let log_mass = state.stationary_log_mass();
         Ok(Solution {
-            sample_plan: plans.next().expect("there is always a sample plan"),
-            feature_plan: plans.next(),
-            parts,
-            energy: unit * value.energy,
+            sample_plan,
+            feature_plan,
+            parts: self.parts()?,
+            energy: prepared.unit * state.value.energy,
             sensitivity: Sensitivity {
                 of_energy: objective.unit_mass,
                 transport: objective
                     .shares()
                     .map(|share| share * (objective.degree() * log_mass).exp()),
                 linear: Axis::BOTH.map(|axis| objective.plan_weight(axis) * log_mass.exp()),
-                weights: slopes,
+                weights: [sample_slopes, feature_slopes.unwrap_or_default()],
             },
             stop_reason: outcome.stop_reason,
             history: outcome.history.clone(),
@@ -167,7 +178,7 @@ impl<K: Kernels> Descent<'_, K> {
             config: prepared.config.clone(),
             marginal_penalty: prepared.marginal_penalty,
             entropy: prepared.entropy,
-            precision: if self.is_single() {
+            precision: if is_single(&self.state.kernels) {
                 Precision::F32
             } else {
                 Precision::F64

@@ -1,7 +1,7 @@
-//! How tightly to solve the next iteration, how far to push it, and when to stop.
+//! How tightly to solve the next iteration, and when to stop.
 
-use super::{Stage, measure::is_stiff, objective::WHOLE, state::State};
-use crate::{StopReason, kernels::Kernels};
+use super::{extrapolation::Taken, measure::is_stiff, state::State};
+use crate::{Iteration, StopReason, kernels::Kernels, objective::WHOLE, prepare::Stage};
 
 /// One iteration, as the stopping rule remembers it.
 #[derive(Clone, Copy)]
@@ -21,9 +21,11 @@ pub(super) struct Pace {
     /// Whether a single step is the whole solve.
     single_step: bool,
     couples_mass: bool,
+    /// Whether the descent began at a start, and not at solved plans.
+    fresh: bool,
+    max_iterations: usize,
     past: Vec<Past>,
-    /// The iterations since the momentum last failed.
-    streak: usize,
+    pub history: Vec<Iteration>,
     /// The iterations in a row that gained nothing.
     idle: usize,
 }
@@ -38,8 +40,10 @@ impl Pace {
             share: 0.25,
             single_step: convex && !couples_mass,
             couples_mass,
+            fresh: state.samples.stats.effort.iterations == 0,
+            max_iterations: stage.max_iterations,
             past: Vec::new(),
-            streak: 0,
+            history: Vec::new(),
             idle: 0,
         }
     }
@@ -68,91 +72,60 @@ impl Pace {
             .max(tight)
     }
 
-    /// How far to extrapolate the costs. That waits until the plans are closing in on a minimum: any
-    /// earlier, it changes which one they reach.
-    pub fn momentum(&self) -> f64 {
-        let [.., first, before, last] = self.past[..] else {
-            return 0.0;
-        };
-        let contracting = last.change < before.change && before.change < first.change;
-        if self.streak < 2 || last.change > 0.05 || (!contracting && last.change > 0.01) {
-            return 0.0;
-        }
-        let ratio = (last.change / before.change).min(1.0);
-        let ramp = (self.streak as f64 - 1.0) / (self.streak as f64 + 2.0);
-        ramp.min(ratio).min(0.9)
+    /// Whether no plan has been solved for since the start.
+    pub fn is_first(&self) -> bool {
+        self.fresh && self.past.is_empty()
     }
 
-    /// Whether the score rose by more than the inner solves' error explains.
-    pub fn rises<K: Kernels>(&self, before: f64, state: &State<K>) -> bool {
-        let errors = state.blocks().map(|block| {
-            let [_, penalty, entropy] = block.stats.strengths;
-            let weight = if is_stiff(penalty, entropy) {
-                10.0 * entropy
-            } else {
-                penalty + entropy
-            };
-            weight * block.stats.effort.residual.powi(2)
-                + state.kernels.limits().rounding * block.stats.magnitude
-        });
-        state.value.score > before + errors.sum::<f64>()
+    /// Whether the iteration cap is reached.
+    pub fn is_spent(&self) -> bool {
+        self.history.len() >= self.max_iterations
     }
 
-    /// Takes note of an iteration, and says why to stop if it is time to.
+    /// Takes note of an iteration, with its objective in multiples of `unit`. Also says why to stop, if
+    /// more iterations would not help.
     pub fn record<K: Kernels>(
         &mut self,
         state: &State<K>,
-        last_log_mass: f64,
-        rejected: bool,
-    ) -> Option<StopReason> {
-        let (value, rounding) = (state.value, state.kernels.limits().rounding);
-        let stats = || state.blocks().map(|block| &block.stats);
-        let noise = stats().fold(10.0 * rounding, |noise, stats| noise.max(stats.noise));
-        self.floor = 4.0 * noise;
-        // A marginal error of r adds about λ r² to the objective.
-        let penalties = stats().map(|stats| {
-            if is_stiff(stats.strengths[1], stats.strengths[WHOLE]) {
-                0.0
-            } else {
-                stats.strengths[1]
-            }
-        });
-        self.exactness = (0.1 * self.asked * value.energy.abs().max(1e-3)
-            / penalties.fold(1e-300, f64::max))
-        .sqrt();
-
+        taken: Taken,
+        unit: f64,
+    ) -> (Iteration, Option<StopReason>) {
         let now = Past {
             change: state.change(),
-            score: value.score,
+            score: state.value.score,
         };
-        let unregularized = stats().any(|stats| stats.unregularized);
-        let solved = stats().all(|stats| {
-            stats.effort.residual <= (0.25 * self.asked).min(self.exactness).max(noise) * 1.5
-        });
-        let mass_settled = !self.couples_mass
-            || (value.working_log_mass - last_log_mass).abs() <= self.tolerance();
-        // Near the product of the weights the plans start slowly, so a small change must also be shrinking.
-        let shaped = state
-            .blocks()
-            .any(|block| block.stats.measures[WHOLE].kl > 0.1);
-        let slowing = now.change <= self.floor
-            || (shaped && now.change <= 0.02 * self.asked)
-            || self
-                .past
-                .last()
-                .is_some_and(|last| now.change <= last.change);
-        let flat = self.past.len() >= 2 && {
-            let earlier = self.past[self.past.len() - 2];
-            let error = 10.0 * rounding * (state.samples.stats.magnitude + now.score.abs());
-            (now.score - earlier.score).abs() <= error && now.change >= 0.95 * earlier.change
-        };
-        self.idle = if flat { self.idle + 1 } else { 0 };
-        // An exact plan jumps between vertices, which leaves nothing to extrapolate.
-        self.streak = if rejected || unregularized {
-            0
+        self.adapt(state, now);
+        self.idle = if self.is_flat(state, now) {
+            self.idle + 1
         } else {
-            self.streak + 1
+            0
         };
+        let verdict = self.verdict(state, now, taken);
+        let latest = Iteration {
+            objective: unit * state.value.parts.total(),
+            change: now.change,
+            inner_iterations: taken.inner_iterations,
+        };
+        self.past.push(now);
+        self.history.push(latest);
+        (latest, verdict)
+    }
+
+    /// Fits the tolerances to what the last iteration showed.
+    fn adapt<K: Kernels>(&mut self, state: &State<K>, now: Past) {
+        self.floor = 4.0 * noise(state);
+        // A marginal error of r adds about λ r² to the objective.
+        let penalties = state.blocks().map(|block| {
+            let [_, penalty, entropy] = block.stats.strengths;
+            if is_stiff(penalty, entropy) {
+                0.0
+            } else {
+                penalty
+            }
+        });
+        self.exactness = (0.1 * self.asked * state.value.energy.abs().max(1e-3)
+            / penalties.fold(1e-300, f64::max))
+        .sqrt();
         // At a small ε a marginal's error moves the plan by many times itself. A plan that has stopped
         // slowing down this close to the end is only following that error.
         if now.change <= 10.0 * self.tolerance()
@@ -163,12 +136,41 @@ impl Pace {
         {
             self.share = (0.4 * self.share).max(0.005);
         }
-        self.past.push(now);
+    }
 
-        if solved
-            && (self.single_step
-                || (now.change <= self.tolerance() && slowing && mass_settled && !rejected))
-        {
+    /// Whether the last two iterations gained nothing that rounding does not explain.
+    fn is_flat<K: Kernels>(&self, state: &State<K>, now: Past) -> bool {
+        let [.., earlier, _] = self.past[..] else {
+            return false;
+        };
+        let rounding = state.kernels.limits().rounding;
+        let error = 10.0 * rounding * (state.samples.stats.magnitude + now.score.abs());
+        (now.score - earlier.score).abs() <= error && now.change >= 0.95 * earlier.change
+    }
+
+    /// Whether the plans and the mass have stopped moving.
+    fn has_settled<K: Kernels>(&self, state: &State<K>, now: Past, taken: Taken) -> bool {
+        let moved = state.value.working_log_mass - taken.before.working_log_mass;
+        let mass_settled = !self.couples_mass || moved.abs() <= self.tolerance();
+        // Near the product of the weights the plans start slowly, so a small change must also be shrinking.
+        let shaped = state
+            .blocks()
+            .any(|block| block.stats.measures[WHOLE].kl > 0.1);
+        let slowing = now.change <= self.floor
+            || (shaped && now.change <= 0.02 * self.asked)
+            || self
+                .past
+                .last()
+                .is_some_and(|last| now.change <= last.change);
+        now.change <= self.tolerance() && slowing && mass_settled && !taken.redone
+    }
+
+    fn verdict<K: Kernels>(&self, state: &State<K>, now: Past, taken: Taken) -> Option<StopReason> {
+        let allowed = (0.25 * self.asked).min(self.exactness).max(noise(state)) * 1.5;
+        let solved = state
+            .blocks()
+            .all(|block| block.stats.effort.residual <= allowed);
+        if solved && (self.single_step || self.has_settled(state, now, taken)) {
             Some(StopReason::Converged)
         } else if self.idle < 4 {
             None
@@ -178,7 +180,15 @@ impl Pace {
             Some(StopReason::Stalled)
         } else {
             // Without entropy, rounding can hop for ever between plans of equal cost.
-            unregularized.then_some(StopReason::Converged)
+            state.is_unregularized().then_some(StopReason::Converged)
         }
     }
+}
+
+/// The rounding noise in the last iteration's plans.
+fn noise<K: Kernels>(state: &State<K>) -> f64 {
+    let least = 10.0 * state.kernels.limits().rounding;
+    state
+        .blocks()
+        .fold(least, |noise, block| noise.max(block.stats.noise))
 }

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::block::{Block, Shape};
+use super::{block::Block, shape::Shape, step::CostTerm};
 use crate::{
     Axis, Result,
     kernels::{Factors, Kernels, Map, Vector},
@@ -113,7 +113,7 @@ pub(super) struct Pairing<K: Kernels> {
     tables: [[Arc<K::Matrix>; 2]; 2],
     dims: [[usize; 2]; 2],
     /// The source's centre less the target's.
-    pub gap: f64,
+    gap: f64,
     /// The order, if the cost is to be summed term by term.
     direct: Option<f64>,
     /// Distance matrices: their costs are priced, so they must be dense.
@@ -179,16 +179,7 @@ impl<K: Kernels> Pairing<K> {
         }
         out.constant = self.gap * self.gap * from.total;
 
-        let depths = self.dims.map(|dims| dims[1 - axis.index()]);
-        let [n1, n2, k1, k2] = [rows, columns, depths[0], depths[1]].map(|len| len as f64);
-        let (sparsity, repeats) = (kernels.work_share(left), if stored { 1.2 } else { 20.0 });
-        // Plans are often sparse, which only the left operand of a product gains from.
-        let left_first = sparsity * n1 * k1 * k2 + repeats * n1 * k2 * n2;
-        let right_first = 0.7 * k1 * k2 * n2 + repeats * sparsity * n1 * k1 * n2;
-        let (layout, rank) = match &from.shape {
-            Shape::Stored(_) if left_first < right_first => (Layout::Left, depths[1]),
-            _ => (Layout::Right, depths[0]),
-        };
+        let (layout, rank) = self.cheaper_layout(kernels, axis, &from.shape, stored);
         let dense =
             self.symmetric || (stored && (rank > THIN_RANK || rows * columns <= CACHED_ENTRIES));
         let thin = if dense {
@@ -216,13 +207,37 @@ impl<K: Kernels> Pairing<K> {
         Ok(())
     }
 
-    /// The matrix part of a cost on `axis`.
-    pub fn matrix<'a>(&'a self, axis: Axis, message: &'a Message<K>) -> Factors<'a, K::Matrix> {
-        cross(
-            message.layout,
-            &message.matrix,
-            Self::factors(&self.tables, axis),
-        )
+    /// Which table to multiply the plan `from` into first, and the rank that this leaves the cost.
+    fn cheaper_layout(
+        &self,
+        kernels: &K,
+        axis: Axis,
+        from: &Shape<K>,
+        stored: bool,
+    ) -> (Layout, usize) {
+        let [left, _] = Self::factors(&self.tables, axis);
+        let [rows, columns] = self.dims.map(|dims| dims[axis.index()]);
+        let depths = self.dims.map(|dims| dims[1 - axis.index()]);
+        let [n1, n2, k1, k2] = [rows, columns, depths[0], depths[1]].map(|len| len as f64);
+        let (sparsity, repeats) = (kernels.work_share(left), if stored { 1.2 } else { 20.0 });
+        // Plans are often sparse, which only the left operand of a product gains from.
+        let left_first = sparsity * n1 * k1 * k2 + repeats * n1 * k2 * n2;
+        let right_first = 0.7 * k1 * k2 * n2 + repeats * sparsity * n1 * k1 * n2;
+        match from {
+            Shape::Stored(_) if left_first < right_first => (Layout::Left, depths[1]),
+            _ => (Layout::Right, depths[0]),
+        }
+    }
+
+    /// A message that this sent on `axis`, as one cost in that plan's problem.
+    pub fn cost<'a>(&'a self, axis: Axis, message: &'a Message<K>, weight: f64) -> CostTerm<'a, K> {
+        let factors = Self::factors(&self.tables, axis);
+        CostTerm {
+            weight,
+            matrix: cross(message.layout, &message.matrix, factors),
+            message,
+            gap: self.gap,
+        }
     }
 }
 

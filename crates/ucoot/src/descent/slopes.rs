@@ -1,12 +1,12 @@
 //! The objective's gradient in the weights, at stationary plans.
 
-use super::{
-    block::Block,
-    measure::is_stiff,
-    objective::{Strengths, WHOLE},
-    state::State,
+use super::{block::Block, measure::is_stiff, state::State};
+use crate::{
+    Axis, Divergence,
+    kernels::Kernels,
+    objective::{Slope, Strengths, WHOLE},
+    solution::Margin,
 };
-use crate::{Axis, Divergence, kernels::Kernels, solution::Margin};
 
 /// The objective's derivative in the log mass, without the infinite penalties: the price of the mass
 /// that they fix.
@@ -18,8 +18,53 @@ fn mass_price<K: Kernels>(state: &State<K>, strengths: &Strengths) -> f64 {
         .into_iter()
         .filter(|term| term.strength.is_finite())
         .collect();
-    log_mass.exp()
-        * super::mass::Slope::new(objective, &finite, &measures, state.costs).at(log_mass)
+    log_mass.exp() * Slope::new(objective, &finite, &measures, state.costs).at(log_mass)
+}
+
+fn mean_potential(margin: &Margin) -> f64 {
+    let pairs = margin.potentials.iter().zip(&margin.shares);
+    pairs.map(|(f, share)| f * share).sum()
+}
+
+/// `log(share / weight)`. A stiff penalty multiplies it, so it comes from the potentials there.
+fn log_ratios<K: Kernels>(block: &Block<K>, side: usize, margin: &Margin) -> Vec<f64> {
+    let penalty = block.stats.strengths[side];
+    if is_stiff(penalty, block.stats.strengths[WHOLE]) {
+        let mean = mean_potential(margin);
+        let kl = f64::from(penalty.is_finite()) * block.stats.measures[side].kl;
+        let potentials = margin.potentials.iter();
+        potentials.map(|f| (mean - f) / penalty + kl).collect()
+    } else {
+        let pairs = margin.shares.iter().zip(&margin.weights);
+        pairs.map(|(share, weight)| (share / weight).ln()).collect()
+    }
+}
+
+/// The gradient through a fixed marginal: the weights set its shape, and share in setting the mass.
+fn fixed_slopes<K: Kernels>(
+    state: &State<K>,
+    strengths: &Strengths,
+    axis: Axis,
+    side: usize,
+    margin: &Margin,
+) -> Vec<f64> {
+    let (objective, log_mass) = (&state.objective, state.stationary_log_mass());
+    let terms = objective.terms(strengths);
+    let fixed = terms.iter().filter(|term| term.strength.is_infinite());
+    let uses: f64 = fixed
+        .clone()
+        .filter(|term| term.part == side)
+        .map(|term| term.uses(axis))
+        .sum();
+    let share = uses / fixed.count() as f64 / objective.degree();
+    let price = if objective.unit_mass {
+        0.0
+    } else {
+        share * mass_price(state, strengths)
+    };
+    let factor = objective.multiplicity(axis) * (objective.degree() * log_mass).exp();
+    let (mean, potentials) = (mean_potential(margin), margin.potentials.iter());
+    potentials.map(|f| factor * (f - mean) + price).collect()
 }
 
 /// The gradient of the objective, or of the energy at unit mass, in one weight vector. `margin` is
@@ -33,61 +78,17 @@ pub(super) fn weight_slopes<K: Kernels>(
     margin: &Margin,
 ) -> Vec<f64> {
     let (objective, measures) = (&state.objective, state.measures());
-    let log_mass = if objective.unit_mass {
-        0.0
-    } else {
-        state.value.log_mass
-    };
+    let log_mass = state.stationary_log_mass();
     let Margin {
-        weights,
-        shares,
-        potentials,
+        weights, shares, ..
     } = margin;
-    let penalty = block.stats.strengths[side];
-    let mean: f64 = potentials
-        .iter()
-        .zip(shares)
-        .map(|(f, share)| f * share)
-        .sum();
-    // `log(share / weight)`. A stiff penalty multiplies it, so it comes from the potentials there.
-    let log_ratios: Vec<f64> = if is_stiff(penalty, block.stats.strengths[WHOLE]) {
-        potentials
-            .iter()
-            .map(|f| {
-                (mean - f) / penalty
-                    + f64::from(penalty.is_finite()) * measures[axis.index()][side].kl
-            })
-            .collect()
+    let log_ratios = log_ratios(block, side, margin);
+    let mut slopes = if block.stats.strengths[side].is_infinite() {
+        fixed_slopes(state, strengths, axis, side, margin)
     } else {
-        shares
-            .iter()
-            .zip(weights)
-            .map(|(share, weight)| (share / weight).ln())
-            .collect()
+        vec![0.0; weights.len()]
     };
-
     let terms = objective.terms(strengths);
-    let fixed = terms.iter().filter(|term| term.strength.is_infinite());
-    let mut slopes = vec![0.0; weights.len()];
-    if penalty.is_infinite() {
-        // The weights set this marginal's shape, and share in setting the mass.
-        let uses: f64 = fixed
-            .clone()
-            .filter(|term| term.part == side)
-            .map(|term| term.uses(axis))
-            .sum();
-        let share = uses / fixed.count() as f64 / objective.degree();
-        let price = if objective.unit_mass {
-            0.0
-        } else {
-            share * mass_price(state, strengths)
-        };
-        let factor = objective.multiplicity(axis) * (objective.degree() * log_mass).exp();
-        slopes
-            .iter_mut()
-            .zip(potentials)
-            .for_each(|(slope, f)| *slope = factor * (f - mean) + price);
-    }
     for term in terms
         .iter()
         .filter(|term| term.strength.is_finite() && [side, WHOLE].contains(&term.part))

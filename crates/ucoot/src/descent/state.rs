@@ -1,74 +1,25 @@
-//! The plans of a descent, and one iteration on them.
+//! The plans of a descent, and the three steps of an iteration.
 
 use super::{
-    Halt, Start,
-    block::{Block, CostTerm, Request, Shape},
-    objective::{Costs, Measures, Objective, Strengths, Value},
-    pairing::{Message, Pairing},
+    Halt, block::Block, distances::DistanceTerm, pairing::Pairing, precision, step::Request,
+    tables::TableTerm,
 };
-use crate::{Axis, Entropy, Result, kernels::Kernels, prepare::Prepared};
-
-/// The cost that the sample plan last set, and the one before it.
-struct Link<K: Kernels> {
-    current: Message<K>,
-    spare: Message<K>,
-}
-
-impl<K: Kernels> Link<K> {
-    fn new(kernels: &K) -> Self {
-        Self {
-            current: Message::empty(kernels),
-            spare: Message::empty(kernels),
-        }
-    }
-
-    /// Makes the message in `spare` the current one.
-    fn advance(&mut self) {
-        std::mem::swap(&mut self.current, &mut self.spare);
-    }
-
-    fn extrapolate(&mut self, kernels: &K, momentum: f64) {
-        if momentum > 0.0 {
-            self.spare.extrapolate(kernels, &self.current, momentum);
-        }
-    }
-
-    fn used(&self, momentum: f64) -> &Message<K> {
-        if momentum > 0.0 {
-            &self.spare
-        } else {
-            &self.current
-        }
-    }
-}
-
-/// The term that compares the tables entry by entry, and its plan between features.
-pub(super) struct TableTerm<K: Kernels> {
-    pairing: Pairing<K>,
-    pub features: Block<K>,
-    /// False for OT, whose feature plan is the identity.
-    pub free: bool,
-    to_features: Link<K>,
-    to_samples: Message<K>,
-}
-
-/// The Gromov-Wasserstein term. The last sample plan stands in for the second block.
-struct DistanceTerm<K: Kernels> {
-    pairing: Pairing<K>,
-    link: Link<K>,
-    /// Whether the sample plan is a start whose cost has yet to be computed.
-    unsent: bool,
-}
+use crate::{
+    Axis, Entropy, Result,
+    kernels::Kernels,
+    objective::{BlockTerms, Costs, Measures, Objective, Strengths, Value},
+    prepare::{Prepared, Start},
+};
 
 pub(super) struct State<K: Kernels> {
     pub kernels: K,
     pub objective: Objective,
     pub samples: Block<K>,
-    pub tables: Option<TableTerm<K>>,
+    tables: Option<TableTerm<K>>,
     distances: Option<DistanceTerm<K>>,
     stored: bool,
     /// Whether the feature plan was given, so that the samples come first.
-    pub samples_first: bool,
+    samples_first: bool,
     pub costs: Costs,
     pub value: Value,
 }
@@ -76,50 +27,22 @@ pub(super) struct State<K: Kernels> {
 impl<K: Kernels> State<K> {
     pub fn new(kernels: K, prepared: &Prepared, stored: bool, direct: bool) -> Result<Self> {
         let direct = (direct || prepared.power != 2.0).then_some(prepared.power);
-        let block = |axis: Axis| {
-            Block::new(
-                &kernels,
-                axis,
-                &prepared.items[axis.index()],
-                prepared.linear[axis.index()].as_ref(),
-            )
-        };
-        let tables = prepared.tables.as_ref().map(|pair| -> Result<_> {
-            let mut term = TableTerm {
-                pairing: Pairing::new(&kernels, pair, prepared.scale, direct, false)?,
-                features: block(Axis::Features)?,
-                free: prepared.has_feature_plan,
-                to_features: Link::new(&kernels),
-                to_samples: Message::empty(&kernels),
-            };
-            if !term.free {
-                let [size, _] = term.features.dims();
-                let identity: Vec<f64> = (0..size * size)
-                    .map(|at| f64::from(at % (size + 1) == 0))
-                    .collect();
-                term.features.set_plan(&kernels, &identity);
-                term.pairing.send(
-                    &kernels,
-                    Axis::Samples,
-                    &term.features,
-                    stored,
-                    &mut term.to_samples,
-                )?;
-            }
-            Ok(term)
-        });
-        let distances = prepared.distances.as_ref().map(|pair| -> Result<_> {
-            Ok(DistanceTerm {
-                pairing: Pairing::new(&kernels, pair, prepared.scale, direct, true)?,
-                link: Link::new(&kernels),
-                unsent: false,
-            })
-        });
+        let pairing =
+            |pair, symmetric| Pairing::new(&kernels, pair, prepared.scale, direct, symmetric);
+        let tables = prepared
+            .tables
+            .as_ref()
+            .map(|pair| TableTerm::new(&kernels, prepared, pairing(pair, false)?, stored));
+        let distances = prepared
+            .distances
+            .as_ref()
+            .map(|pair| pairing(pair, true))
+            .transpose()?;
         Ok(Self {
             objective: prepared.objective.clone(),
-            samples: block(Axis::Samples)?,
+            samples: Block::new(&kernels, prepared, Axis::Samples)?,
             tables: tables.transpose()?,
-            distances: distances.transpose()?,
+            distances: distances.map(|pairing| DistanceTerm::new(&kernels, pairing)),
             stored,
             samples_first: false,
             costs: Costs::default(),
@@ -144,11 +67,25 @@ impl<K: Kernels> State<K> {
         self.distances.is_some()
     }
 
+    /// Whether a plan has no entropy.
+    pub fn is_unregularized(&self) -> bool {
+        self.blocks().any(|block| block.stats.unregularized)
+    }
+
     pub fn measures(&self) -> Measures {
         [
             self.samples.stats.measures,
             self.features().unwrap_or(&self.samples).stats.measures,
         ]
+    }
+
+    /// The log mass at which the plans are stationary.
+    pub fn stationary_log_mass(&self) -> f64 {
+        if self.objective.unit_mass {
+            0.0
+        } else {
+            self.value.log_mass
+        }
     }
 
     pub fn couples_mass(&self, strengths: &Strengths) -> bool {
@@ -176,7 +113,7 @@ impl<K: Kernels> State<K> {
             self.samples.set_plan(&self.kernels, values);
         }
         if let Some(term) = &mut self.distances {
-            term.unsent = true;
+            term.restart();
         }
         let log_mass = log_mass.unwrap_or(self.objective.natural_log_mass());
         self.value.working_log_mass = if self.objective.unit_mass {
@@ -186,122 +123,79 @@ impl<K: Kernels> State<K> {
         };
     }
 
+    /// Takes the sample step that follows from a feature plan, if the start gave one.
+    pub fn follow_given_features(&mut self, request: &Request) -> Result<(), Halt> {
+        if !std::mem::take(&mut self.samples_first) {
+            return Ok(());
+        }
+        if let Some(term) = &mut self.distances {
+            term.accept(&self.kernels, &self.samples)?;
+        }
+        self.step_samples(request, 0.0)
+    }
+
     /// Makes the costs that the present sample plan sets the current ones.
     pub fn accept(&mut self) -> Result<()> {
-        if let Some(term) = self
-            .tables
-            .as_mut()
-            .filter(|term| term.free && !self.samples_first)
-        {
-            term.pairing.send(
-                &self.kernels,
-                Axis::Features,
-                &self.samples,
-                true,
-                &mut term.to_features.spare,
-            )?;
-            term.to_features.advance();
+        if let Some(term) = self.tables.as_mut().filter(|term| term.free) {
+            term.accept(&self.kernels, &self.samples)?;
         }
         if let Some(term) = &mut self.distances {
-            if std::mem::take(&mut term.unsent) {
-                term.pairing.send(
-                    &self.kernels,
-                    Axis::Samples,
-                    &self.samples,
-                    true,
-                    &mut term.link.spare,
-                )?;
-            }
-            term.link.advance();
+            term.accept(&self.kernels, &self.samples)?;
         }
         Ok(())
     }
 
-    /// The feature step, unless that plan was just given, and then the sample step. Both use the
-    /// current costs pushed on by `momentum`.
-    pub fn step_plans(
-        &mut self,
-        strengths: &Strengths,
-        request: Request,
-        momentum: f64,
-    ) -> Result<(), Halt> {
-        let (log_mass, measures) = (self.value.working_log_mass, self.measures());
-        let (kernels, objective) = (&self.kernels, &self.objective);
-        if let Some(term) = self.tables.as_mut().filter(|term| term.free) {
-            if !std::mem::take(&mut self.samples_first) {
-                term.to_features.extrapolate(kernels, momentum);
-                let cost = cost_term(
-                    &term.pairing,
-                    Axis::Features,
-                    term.to_features.used(momentum),
-                    1.0,
-                );
-                let terms = objective.block_terms(Axis::Features, strengths, &measures, log_mass);
-                term.features.step(kernels, &[cost], &terms, request)?;
-            }
-            term.pairing.send(
-                kernels,
-                Axis::Samples,
-                &term.features,
-                self.stored,
-                &mut term.to_samples,
-            )?;
+    /// The feature step: the best shape for the cost that the samples set, pushed on by `momentum`.
+    pub fn step_features(&mut self, request: &Request, momentum: f64) -> Result<(), Halt> {
+        let terms = self
+            .features()
+            .map(|_| self.block_terms(Axis::Features, request));
+        match self.tables.as_mut().zip(terms) {
+            Some((term, terms)) => term.step(&self.kernels, &terms, request, momentum),
+            None => Ok(()),
+        }
+    }
+
+    /// The sample step: the best shape for the sum of the costs that the terms of the objective set.
+    /// Those that the samples set themselves are pushed on by `momentum`.
+    pub fn step_samples(&mut self, request: &Request, momentum: f64) -> Result<(), Halt> {
+        let (kernels, terms) = (&self.kernels, self.block_terms(Axis::Samples, request));
+        let [on_tables, on_distances] = self.objective.shares();
+        let multiplicity = self.objective.multiplicity(Axis::Samples);
+        let mut costs = Vec::with_capacity(2);
+        if let Some(term) = &mut self.tables {
+            costs.push(term.cost(kernels, on_tables / multiplicity)?);
         }
         if let Some(term) = &mut self.distances {
-            term.link.extrapolate(kernels, momentum);
+            costs.push(term.cost(kernels, on_distances / multiplicity, momentum));
         }
-
-        let ([on_tables, on_distances], multiplicity) =
-            (objective.shares(), objective.multiplicity(Axis::Samples));
-        let tables = self.tables.iter().map(|term| {
-            cost_term(
-                &term.pairing,
-                Axis::Samples,
-                &term.to_samples,
-                on_tables / multiplicity,
-            )
-        });
-        let distances = self.distances.iter().map(|term| {
-            cost_term(
-                &term.pairing,
-                Axis::Samples,
-                term.link.used(momentum),
-                2.0 * on_distances / multiplicity,
-            )
-        });
-        let costs: Vec<_> = tables.chain(distances).collect();
-        let terms = objective.block_terms(Axis::Samples, strengths, &self.measures(), log_mass);
         self.samples.step(kernels, &costs, &terms, request)?;
 
-        // What the sample step paid for the distances was against the last plan, not against itself.
-        let mut paid = 0.0;
-        if let (Some(term), Shape::Stored(plan)) = (&mut self.distances, &self.samples.shape) {
-            let shares = &self.samples.shares;
-            if self.tables.is_some() {
-                paid =
-                    2.0 * on_distances * term.link.used(momentum).price(kernels, plan, shares)?;
-            } else {
-                paid = multiplicity * self.samples.stats.cost;
-            }
-            term.pairing.send(
-                kernels,
-                Axis::Samples,
-                &self.samples,
-                true,
-                &mut term.link.spare,
-            )?;
-            paid -= on_distances * term.link.spare.price(kernels, plan, shares)?;
+        let lone = (costs.len() == 1).then_some(multiplicity * self.samples.stats.cost);
+        if let Some(term) = &mut self.distances {
+            let overpaid = term.overpaid(kernels, &self.samples, on_distances, lone)?;
+            self.samples.stats.cost -= overpaid / multiplicity;
         }
-        self.samples.stats.cost -= paid / multiplicity;
         Ok(())
     }
 
-    /// The mass step. With `split`, a tiled plan's entropy is told apart from its transport cost even
-    /// if the objective does not need that.
-    pub fn step_mass(&mut self, strengths: &Strengths, split: bool) -> Result<()> {
-        if split || matches!(strengths.entropy, Entropy::PerPlan { .. }) {
+    /// The mass step: the best mass for the two shapes.
+    pub fn step_mass(&mut self, strengths: &Strengths) -> Result<(), Halt> {
+        if matches!(strengths.entropy, Entropy::PerPlan { .. }) {
             self.samples.measure_entropy(&self.kernels)?;
         }
+        self.evaluate(strengths)?;
+        precision::check_range(self)
+    }
+
+    fn block_terms(&self, axis: Axis, request: &Request) -> BlockTerms {
+        let (measures, log_mass) = (self.measures(), self.value.working_log_mass);
+        self.objective
+            .block_terms(axis, &request.strengths, &measures, log_mass)
+    }
+
+    /// Sets the objective at the best mass, from what the steps have measured.
+    pub fn evaluate(&mut self, strengths: &Strengths) -> Result<()> {
         let objective = &self.objective;
         let transport = objective.multiplicity(Axis::Samples) * self.samples.stats.cost;
         let mut costs = Costs {
@@ -329,19 +223,5 @@ impl<K: Kernels> State<K> {
     pub fn change(&self) -> f64 {
         let measured = self.blocks().find(|block| block.stored().is_some());
         measured.map_or(0.0, |block| block.stats.change)
-    }
-}
-
-fn cost_term<'a, K: Kernels>(
-    pairing: &'a Pairing<K>,
-    axis: Axis,
-    message: &'a Message<K>,
-    weight: f64,
-) -> CostTerm<'a, K> {
-    CostTerm {
-        weight,
-        matrix: pairing.matrix(axis, message),
-        message,
-        gap: pairing.gap,
     }
 }

@@ -5,10 +5,7 @@ use super::{
     exact::{ExactError, ExactPlan, ExactSolver},
     quadratic::QuadraticSolver,
 };
-use crate::{Axis, Error, Result, kernels::Kernels};
-
-/// The host solvers take a cost from here up as forbidden.
-const FORBIDDEN: f64 = 1e30;
+use crate::{Axis, Error, Result, forbidden::FORBIDDEN, kernels::Kernels};
 
 /// The host solvers of one plan. Each starts from its last answer.
 #[derive(Default)]
@@ -48,34 +45,8 @@ impl HostSolvers {
         scratch: &mut K::Matrix,
     ) -> Result<HostPlan> {
         kernels.combine(0.0, problem.matrix, scratch);
-        let mut cost = kernels.read_matrix(scratch)?;
-        let columns = problem.dims()[1];
-        let mut offsets = [
-            kernels.read_vector(&problem.offsets[0])?,
-            kernels.read_vector(&problem.offsets[1])?,
-        ];
-        for (offsets, penalty) in offsets.iter_mut().zip(problem.penalties) {
-            // A fixed marginal pays its offsets whatever the plan, and any marginal pays the least.
-            let least = offsets.iter().copied().fold(f64::INFINITY, f64::min);
-            offsets
-                .iter_mut()
-                .for_each(|x| *x = if penalty.is_finite() { *x - least } else { 0.0 });
-        }
-        // Far outliers can make real costs as large as forbidden ones. Their cross terms show it.
-        let lowest = cost
-            .iter()
-            .fold(0.0, |lowest: f64, &value| lowest.min(value));
-        let gain = (1e15 / lowest.abs()).min(1.0);
-        let gain = if problem.penalties.contains(&f64::INFINITY) {
-            gain
-        } else {
-            1.0
-        };
-        for (row, offset) in cost.chunks_mut(columns).zip(&offsets[0]) {
-            for (value, other) in row.iter_mut().zip(&offsets[1]) {
-                *value = (gain * (*value + offset + other)).clamp(-FORBIDDEN / 2.0, FORBIDDEN);
-            }
-        }
+        let mut cost = HostCost::read(kernels, problem, scratch)?;
+        let gain = cost.gain;
         let [a, b] = problem.weights.each_ref().map(|weights| &weights.host[..]);
         let mut attempt = |cost: &[f64]| match terms {
             Some((terms, tolerance)) => {
@@ -90,14 +61,15 @@ impl HostSolvers {
                 .solve(cost, a, b, problem.penalties.map(|x| x * gain))
                 .map(|plan| (plan, true)),
         };
-        let mut result = attempt(&cost);
+        let mut result = attempt(&cost.values);
         if matches!(result, Err(ExactError::Infeasible))
             && problem.penalties.iter().all(|x| x.is_finite())
         {
             // With no marginal fixed there is a shape even so, and the mass step gives it no mass.
-            cost.iter_mut()
+            cost.values
+                .iter_mut()
                 .for_each(|value| *value = value.min(FORBIDDEN / 2.0));
-            result = attempt(&cost);
+            result = attempt(&cost.values);
         }
         let (ExactPlan { entries, f, g }, converged) = result.map_err(|error| match error {
             ExactError::Infeasible => Error::Infeasible { axis },
@@ -106,25 +78,74 @@ impl HostSolvers {
                 reason: other.to_string(),
             },
         })?;
-        let matrix_cost = entries.iter().map(|&(i, j, mass)| {
-            let (i, j) = (i as usize, j as usize);
-            mass * (cost[i * columns + j] / gain - offsets[0][i] - offsets[1][j])
-        });
-        let matrix_cost = matrix_cost.sum();
-        let potentials = [(f, &offsets[0]), (g, &offsets[1])].map(|(duals, offsets)| {
-            duals
-                .iter()
-                .zip(offsets)
-                .map(|(dual, x)| dual / gain - x)
-                .collect()
-        });
         Ok(HostPlan {
+            matrix_cost: cost.of_matrix(&entries),
+            potentials: [cost.potentials(0, &f), cost.potentials(1, &g)],
             entries,
-            potentials,
-            matrix_cost,
             converged,
-            cost,
+            cost: cost.values,
         })
+    }
+}
+
+/// A subproblem's whole cost, as the host solvers take it: `gain · (matrix + offsets)`.
+struct HostCost {
+    values: Vec<f64>,
+    offsets: [Vec<f64>; 2],
+    gain: f64,
+}
+
+impl HostCost {
+    fn read<K: Kernels>(kernels: &K, problem: &Subproblem<K>, matrix: &K::Matrix) -> Result<Self> {
+        let mut values = kernels.read_matrix(matrix)?;
+        let columns = problem.dims()[1];
+        let mut offsets = [
+            kernels.read_vector(&problem.offsets[0])?,
+            kernels.read_vector(&problem.offsets[1])?,
+        ];
+        for (offsets, penalty) in offsets.iter_mut().zip(problem.penalties) {
+            // A fixed marginal pays its offsets whatever the plan, and any marginal pays the least.
+            let least = offsets.iter().copied().fold(f64::INFINITY, f64::min);
+            offsets
+                .iter_mut()
+                .for_each(|x| *x = if penalty.is_finite() { *x - least } else { 0.0 });
+        }
+        // Far outliers can make real costs as large as forbidden ones. Their cross terms show it.
+        let lowest = values
+            .iter()
+            .fold(0.0, |lowest: f64, &value| lowest.min(value));
+        let gain = (1e15 / lowest.abs()).min(1.0);
+        let gain = if problem.penalties.contains(&f64::INFINITY) {
+            gain
+        } else {
+            1.0
+        };
+        for (row, offset) in values.chunks_mut(columns).zip(&offsets[0]) {
+            for (value, other) in row.iter_mut().zip(&offsets[1]) {
+                *value = (gain * (*value + offset + other)).clamp(-FORBIDDEN / 2.0, FORBIDDEN);
+            }
+        }
+        Ok(Self {
+            values,
+            offsets,
+            gain,
+        })
+    }
+
+    /// What a plan pays of the subproblem's matrix.
+    fn of_matrix(&self, entries: &[(u32, u32, f64)]) -> f64 {
+        let [rows, columns] = &self.offsets;
+        let paid = entries.iter().map(|&(i, j, mass)| {
+            let (i, j) = (i as usize, j as usize);
+            mass * (self.values[i * columns.len() + j] / self.gain - rows[i] - columns[j])
+        });
+        paid.sum()
+    }
+
+    /// One side's potentials for the subproblem's matrix, from its duals for this cost.
+    fn potentials(&self, side: usize, duals: &[f64]) -> Vec<f64> {
+        let pairs = duals.iter().zip(&self.offsets[side]);
+        pairs.map(|(dual, x)| dual / self.gain - x).collect()
     }
 }
 

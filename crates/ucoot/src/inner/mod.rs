@@ -7,6 +7,7 @@
 //! ```
 
 mod anderson;
+mod crawl;
 mod exact;
 mod host;
 mod nnpr;
@@ -14,7 +15,9 @@ mod quadratic;
 #[cfg(test)]
 mod random;
 mod scaling;
+mod wide;
 
+pub(crate) use crawl::Backstop;
 pub(crate) use host::HostSolvers;
 pub(crate) use nnpr::nnpr;
 pub(crate) use quadratic::Quadratic;

@@ -32,6 +32,14 @@ struct Side<V> {
     damping: f64,
 }
 
+impl<V: Vector> Side<V> {
+    fn new<K: Kernels<Vector = V>>(kernels: &K, problem: &Subproblem<K>, side: usize) -> Self {
+        let [base, _] = problem.base(kernels, side);
+        let damping = problem.entropy / (problem.penalties[side] + problem.entropy);
+        Self { base, damping }
+    }
+}
+
 /// The solver for one plan. It keeps its buffers and its last potentials.
 pub(crate) struct Scaling<K: Kernels> {
     guess: Guess<K::Vector>,
@@ -106,13 +114,7 @@ impl<K: Kernels> Scaling<K> {
         tolerance: f64,
         cap: usize,
     ) -> Result<Effort> {
-        self.sides = [0, 1].map(|side| {
-            let [base, _] = problem.base(kernels, side);
-            Side {
-                base,
-                damping: problem.entropy / (problem.penalties[side] + problem.entropy),
-            }
-        });
+        self.sides = [0, 1].map(|side| Side::new(kernels, problem, side));
         let mut warm = self.begin(problem);
         let full_stride = if kernel.is_some() {
             K::PASSES_PER_CHECK
@@ -122,18 +124,7 @@ impl<K: Kernels> Scaling<K> {
         let mut stride = full_stride;
         let (mut passes, mut rebuild, mut proposed, mut last) = (0, true, false, f64::INFINITY);
         loop {
-            self.work[3].assign(&self.potential);
-            for index in 0..stride {
-                if index > 0 {
-                    self.potential.add_scaled(1.0, &self.step);
-                }
-                self.evaluate(
-                    kernels,
-                    problem,
-                    kernel.as_deref_mut(),
-                    rebuild && index == 0,
-                );
-            }
+            self.sweep(kernels, problem, kernel.as_deref_mut(), stride, rebuild);
             passes += stride;
             let mut dots = [0.0; 2 + 2 * DEPTH];
             let count = self.check(kernels, &mut dots)?;
@@ -160,23 +151,47 @@ impl<K: Kernels> Scaling<K> {
                     residual,
                 });
             } else {
-                self.checked[0].assign(&self.potential);
-                self.checked[1].assign(&self.gap);
-                // The residual does not see a column with next to no mass, so it takes plain steps.
-                let seen = self.work[0]
-                    .assign(&self.wanted[0])
-                    .apply(Map::Above(1e-10));
-                proposed = self.anderson.propose(
-                    &dots[2..count],
-                    &self.wanted[0],
-                    seen,
-                    &mut self.potential,
-                );
+                proposed = self.accelerate(&dots[2..count]);
                 last = residual;
             }
             rebuild = kernel.is_none() || self.has_drifted(kernels, false)?;
             stride = full_stride;
         }
+    }
+
+    /// Makes `stride` passes with plain steps between them. The first can `rebuild` the kernel.
+    fn sweep(
+        &mut self,
+        kernels: &K,
+        problem: &Subproblem<K>,
+        mut kernel: Option<&mut K::Matrix>,
+        stride: usize,
+        rebuild: bool,
+    ) {
+        self.work[3].assign(&self.potential);
+        for index in 0..stride {
+            if index > 0 {
+                self.potential.add_scaled(1.0, &self.step);
+            }
+            self.evaluate(
+                kernels,
+                problem,
+                kernel.as_deref_mut(),
+                rebuild && index == 0,
+            );
+        }
+    }
+
+    /// Moves `ψ` on from a check that read `dots`. Returns whether that was an Anderson step.
+    fn accelerate(&mut self, dots: &[f64]) -> bool {
+        self.checked[0].assign(&self.potential);
+        self.checked[1].assign(&self.gap);
+        // The residual does not see a column with next to no mass, so it takes plain steps.
+        let seen = self.work[0]
+            .assign(&self.wanted[0])
+            .apply(Map::Above(1e-10));
+        self.anderson
+            .propose(dots, &self.wanted[0], seen, &mut self.potential)
     }
 
     /// Whether `ψ` has moved too far from the kernel for the entries that were cut to stay negligible.
@@ -370,5 +385,45 @@ impl<K: Kernels> Scaling<K> {
                 .mapped(Map::Clamp(kernels.limits().row_floor, 2.0)),
         );
         [rows, self.scaling.clone()]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+    use crate::{
+        inner::Weights,
+        kernels::{Factors, Fused, allocations::ALLOCATIONS},
+    };
+
+    #[test]
+    fn fused_scaling_iterations_allocate_nothing() {
+        let (kernels, mut rng) = (Fused::<f32>::new(), StdRng::seed_from_u64(1));
+        let (mut cost, mut kernel) = (kernels.empty(), kernels.empty());
+        kernels.write_matrix(
+            &(0..2500).map(|_| rng.random()).collect::<Vec<f64>>(),
+            [50, 50],
+            &mut cost,
+        );
+        let problem = Subproblem {
+            matrix: Factors::dense(&cost),
+            offsets: &[vec![0.0; 50], vec![0.0; 50]],
+            weights: &[0, 1].map(|_| Weights::new(&kernels, &[0.02; 50])),
+            penalties: [10.0; 2],
+            entropy: 1e-3,
+        };
+        let mut scaling = Scaling::new(&kernels, [50, 50]);
+        let [_, few, many] = [5, 5, 100].map(|passes| {
+            scaling.seed(None);
+            let before = ALLOCATIONS.get();
+            let effort = scaling
+                .iterate(&kernels, &problem, Some(&mut kernel), 0.0, passes)
+                .unwrap();
+            assert!(effort.iterations >= passes);
+            ALLOCATIONS.get() - before
+        });
+        assert_eq!(many, few);
     }
 }

@@ -3,6 +3,8 @@
 //! [`Portable`] does each with Burn operations on any device. [`Fused`] does each with vector code on
 //! the host.
 
+#[cfg(test)]
+pub(crate) mod allocations;
 mod fused;
 mod portable;
 pub(crate) mod tensors;

@@ -1,16 +1,10 @@
 //! Holds each fused operation equal to its portable form, on every instruction set that this CPU has.
 
-use std::{
-    alloc::{GlobalAlloc, Layout, System},
-    cell::Cell,
-};
-
 use burn::tensor::{DType, Device};
 use pulp::Arch;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::*;
-use crate::inner::{Scaling, Subproblem, Weights};
 
 /// Shapes with ragged edges. The last ones are split among threads and take the sparse product.
 const SHAPES: [[usize; 3]; 5] = [
@@ -205,58 +199,4 @@ fn fused_f64_equals_portable() {
 #[test]
 fn fused_f32_equals_portable() {
     assert_equal_forms::<f32>(1e-5);
-}
-
-thread_local! {
-    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
-}
-
-struct Counting;
-
-#[allow(unsafe_code)]
-// SAFETY: an allocator can only be written with `unsafe`. This one passes every call on unchanged, and
-// its counter needs no allocation of its own.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's guarantees are those that `System` needs.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the pointer came from `System` with this layout.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-#[test]
-fn fused_scaling_iterations_allocate_nothing() {
-    let (kernels, mut rng) = (Fused::<f32>::new(), StdRng::seed_from_u64(1));
-    let (mut cost, mut kernel) = (kernels.empty(), kernels.empty());
-    kernels.write_matrix(
-        &(0..2500).map(|_| rng.random()).collect::<Vec<f64>>(),
-        [50, 50],
-        &mut cost,
-    );
-    let problem = Subproblem {
-        matrix: Factors::dense(&cost),
-        offsets: &[vec![0.0; 50], vec![0.0; 50]],
-        weights: &[0, 1].map(|_| Weights::new(&kernels, &[0.02; 50])),
-        penalties: [10.0; 2],
-        entropy: 1e-3,
-    };
-    let mut scaling = Scaling::new(&kernels, [50, 50]);
-    let [_, few, many] = [5, 5, 100].map(|passes| {
-        scaling.seed(None);
-        let before = ALLOCATIONS.get();
-        let effort = scaling
-            .iterate(&kernels, &problem, Some(&mut kernel), 0.0, passes)
-            .unwrap();
-        assert!(effort.iterations >= passes);
-        ALLOCATIONS.get() - before
-    });
-    assert_eq!(many, few);
 }

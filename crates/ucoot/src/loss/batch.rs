@@ -107,8 +107,8 @@ impl Batch {
         }
     }
 
-    /// The items, off the autodiff tape.
-    pub(super) fn problems(&self) -> Result<Vec<Problem>> {
+    /// The number of items, if the inputs agree on it and on their device.
+    fn checked_size(&self) -> Result<usize> {
         let mut inputs = Vec::new();
         for side in Side::BOTH {
             let tables = self.tables.iter().map(|tables| &tables[side.index()]);
@@ -148,10 +148,15 @@ impl Batch {
                 return Err(Error::DeviceMismatch { input: *input });
             }
         }
+        Ok(size)
+    }
+
+    /// The items, off the autodiff tape.
+    pub(super) fn problems(&self) -> Result<Vec<Problem>> {
         fn detached<const B: usize, const D: usize>(tensor: &Tensor<B>, index: usize) -> Tensor<D> {
             item(&tensor.clone().without_autodiff(), index)
         }
-        let problems = (0..size).map(|index| Problem {
+        let problems = (0..self.checked_size()?).map(|index| Problem {
             tables: self
                 .tables
                 .as_ref()

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Axis, Error, Metric, Result, Side, Solution,
-    kernels::{has_fused_path, tensors},
+    kernels::{Limits, has_fused_path, tensors},
 };
 
 /// `<gradient, input - stop(input)>` for each item. It is exactly 0.
@@ -39,21 +39,7 @@ pub(super) fn record(batch: &Batch, solutions: &[Solution]) -> Result<Tensor<1>>
     let dtype = if wide { DType::F64 } else { DType::F32 };
     let widen = |tensor: &Tensor<3>| tensors::convert(tensor.clone(), &device, dtype);
 
-    let values = solutions.iter().map(|solution| {
-        if solution.sensitivity.of_energy {
-            solution.energy()
-        } else {
-            solution.objective()
-        }
-    });
-    let values: Vec<f64> = values.collect();
-    if values
-        .iter()
-        .any(|value| value.abs() > if wide { f64::MAX } else { f32::MAX.into() })
-    {
-        return Err(Error::Overflow { what: "the loss" });
-    }
-    let mut total = tensors::write(values, [solutions.len()], &device, dtype);
+    let mut total = tensors::write(values(solutions, dtype)?, [solutions.len()], &device, dtype);
 
     let config = solutions[0].config();
     if let Some(tables) = batch
@@ -72,48 +58,76 @@ pub(super) fn record(batch: &Batch, solutions: &[Solution]) -> Result<Tensor<1>>
         }
     }
     for axis in Axis::BOTH {
-        if let Some(cost) = batch.linear_costs[axis.index()]
-            .as_ref()
-            .filter(|cost| cost.is_autodiff())
-        {
-            let plans = solutions.iter().filter_map(|solution| {
-                let plan = solution.plan(axis)?;
-                Some(tensors::convert(
-                    plan.scaled_rows(0..plan.dims()[0], solution.sensitivity.linear[axis.index()]),
-                    &device,
-                    dtype,
-                ))
-            });
-            // A forbidden pair's infinity would make the difference NaN.
-            let cost = widen(cost);
-            let cost = cost.clone().mask_fill(
-                cost.greater_scalar(if wide { f64::MAX } else { f32::MAX.into() }),
-                0.0,
-            );
-            total = total + linearized(cost, Tensor::stack(plans.collect(), 0));
+        let cost = batch.linear_costs[axis.index()].as_ref();
+        if let Some(cost) = cost.filter(|cost| cost.is_autodiff()) {
+            total = total + linear_cost(widen(cost), axis, solutions);
         }
         for side in Side::BOTH {
-            if let Some(weights) = batch.weights[axis.index()][side.index()]
-                .as_ref()
-                .filter(|weights| weights.is_autodiff())
-            {
-                let slopes = solutions
-                    .iter()
-                    .flat_map(|solution| &solution.sensitivity.weights[axis.index()][side.index()]);
-                let bound = crate::kernels::Limits::of(dtype).huge;
-                let slopes = slopes.map(|slope| slope.clamp(-bound, bound)).collect();
-                let slopes = tensors::write(
-                    slopes,
-                    [solutions.len(), weights.dims()[1]],
-                    &device.clone().without_autodiff(),
-                    dtype,
-                );
-                total =
-                    total + linearized(tensors::convert(weights.clone(), &device, dtype), slopes);
+            let given = batch.weights[axis.index()][side.index()].clone();
+            if let Some(given) = given.filter(Tensor::is_autodiff) {
+                let given = tensors::convert(given, &device, dtype);
+                total = total + weights(given, side, axis, solutions);
             }
         }
     }
     Ok(total)
+}
+
+fn largest(dtype: DType) -> f64 {
+    if dtype == DType::F64 {
+        f64::MAX
+    } else {
+        f32::MAX.into()
+    }
+}
+
+/// What each item's plans are stationary for, if `dtype` can hold it.
+fn values(solutions: &[Solution], dtype: DType) -> Result<Vec<f64>> {
+    let values = solutions.iter().map(|solution| {
+        if solution.sensitivity.of_energy {
+            solution.energy()
+        } else {
+            solution.objective()
+        }
+    });
+    let values: Vec<f64> = values.collect();
+    if values.iter().any(|value| value.abs() > largest(dtype)) {
+        return Err(Error::Overflow { what: "the loss" });
+    }
+    Ok(values)
+}
+
+/// A linear cost's part of the tape.
+fn linear_cost(cost: Tensor<3>, axis: Axis, solutions: &[Solution]) -> Tensor<1> {
+    let (device, dtype) = (cost.device(), cost.dtype());
+    let plans = solutions.iter().filter_map(|solution| {
+        let plan = solution.plan(axis)?;
+        Some(tensors::convert(
+            plan.scaled_rows(0..plan.dims()[0], solution.sensitivity.linear[axis.index()]),
+            &device,
+            dtype,
+        ))
+    });
+    // A forbidden pair's infinity would make the difference NaN.
+    let cost = cost
+        .clone()
+        .mask_fill(cost.greater_scalar(largest(dtype)), 0.0);
+    linearized(cost, Tensor::stack(plans.collect(), 0))
+}
+
+/// A weight vector's part of the tape.
+fn weights(given: Tensor<2>, side: Side, axis: Axis, solutions: &[Solution]) -> Tensor<1> {
+    let (device, dtype) = (given.device().without_autodiff(), given.dtype());
+    let bound = Limits::of(dtype).huge;
+    let slopes = solutions
+        .iter()
+        .flat_map(|solution| &solution.sensitivity.weights[axis.index()][side.index()])
+        .map(|slope| slope.clamp(-bound, bound));
+    let dims = [solutions.len(), given.dims()[1]];
+    linearized(
+        given,
+        tensors::write(slopes.collect(), dims, &device, dtype),
+    )
 }
 
 /// Each item's distance matrix, on the tape.

@@ -3,7 +3,10 @@
 use burn::tensor::Tensor;
 
 use super::{Items, TablePair, survey::quantile};
-use crate::{Divergence, Entropy, MarginalPenalty, Result, SolverConfig, kernels::tensors};
+use crate::{
+    Axis, Divergence, Entropy, MarginalPenalty, Method, Problem, Result, SolverConfig,
+    kernels::tensors,
+};
 
 /// A column whose typical square is this many times that of the upper columns is an outlier.
 const OUTLYING_COLUMN: f64 = 30.0;
@@ -75,6 +78,15 @@ impl Spread {
             total: size,
             shared: size,
         })
+    }
+
+    /// From this spread of the tables' entries, that of all that `method` charges for a pair of samples.
+    pub fn of_whole_cost(self, problem: &Problem, method: Method) -> Result<Self> {
+        // OT sums over the columns where the others average.
+        let [columns, _] = problem.plan_dims(Axis::Features);
+        let count = if method.is_convex() { columns } else { 1 };
+        let bare = problem.bare_cost().map(Self::of_cost).transpose()?;
+        Ok(bare.unwrap_or_default().plus(count as f64, self))
     }
 
     pub fn plus(self, weight: f64, other: Self) -> Self {

@@ -2,7 +2,7 @@
 
 use burn::tensor::Tensor;
 
-use crate::{Error, Input, Result, kernels::tensors};
+use crate::{Axis, Error, Input, Problem, Result, Side, kernels::tensors};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Items {
@@ -16,7 +16,17 @@ pub(crate) struct Items {
 }
 
 impl Items {
-    pub fn new(len: usize, given: Option<&Tensor<1>>, input: Input) -> Result<Self> {
+    /// The source's and the target's items on `axis`.
+    pub fn of(problem: &Problem, axis: Axis) -> Result<[Self; 2]> {
+        let dims = problem.plan_dims(axis);
+        let [source, target] = Side::BOTH.map(|side| {
+            let weights = problem.weights(side, axis);
+            Self::new(dims[side.index()], weights, Input::Weights(side, axis))
+        });
+        Ok([source?, target?])
+    }
+
+    fn new(len: usize, given: Option<&Tensor<1>>, input: Input) -> Result<Self> {
         let Some(given) = given else {
             return Ok(Self::from_weights(vec![1.0 / len as f64; len], 1.0));
         };

@@ -3,12 +3,11 @@
 use burn::tensor::{DType, Tensor};
 
 use super::Items;
-use crate::{Input, Result, kernels::tensors};
-
-/// What a forbidden pair costs in the solver's units.
-const FORBIDDEN: f64 = 1e34;
-/// A cost from here up forbids its pair.
-const FORBIDDING: f64 = 1e30;
+use crate::{
+    Input, Result,
+    forbidden::{FORBIDDEN, INFINITE_COST},
+    kernels::tensors,
+};
 
 /// A cost with its row and column minima taken out, so that a huge constant in a row or a column
 /// costs the matrix no digits.
@@ -37,7 +36,7 @@ impl LinearCost {
         } else {
             1e38
         };
-        let threshold = (FORBIDDING * unit).min(ceiling);
+        let threshold = (FORBIDDEN * unit).min(ceiling);
         let forbids = tensors::read(&cost.clone().max())?[0] >= threshold;
         let forbidden = forbids.then(|| cost.clone().greater_equal_scalar(threshold));
         let with_forbidden = |matrix: Tensor<2>, value: f64| match &forbidden {
@@ -51,19 +50,19 @@ impl LinearCost {
             .clamp_min(-1e28);
         let mut minima = Vec::new();
         for dim in [1, 0] {
-            let least = with_forbidden(matrix.clone(), FORBIDDEN).min_dim(dim);
+            let least = with_forbidden(matrix.clone(), INFINITE_COST).min_dim(dim);
             matrix = matrix
                 - least
                     .clone()
-                    .mask_fill(least.clone().greater_scalar(FORBIDDING), 0.0);
+                    .mask_fill(least.clone().greater_scalar(FORBIDDEN), 0.0);
             minima.push(least);
         }
-        let mut matrix = with_forbidden(matrix, FORBIDDEN);
+        let mut matrix = with_forbidden(matrix, INFINITE_COST);
         for least in minima.iter().filter(|_| forbids) {
             // A wholly forbidden row or column is ruled out by its offset alone.
             let whole = least
                 .clone()
-                .greater_scalar(FORBIDDING)
+                .greater_scalar(FORBIDDEN)
                 .expand(matrix.dims());
             matrix = matrix.mask_fill(whole, 0.0);
         }

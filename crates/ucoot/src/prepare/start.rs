@@ -1,7 +1,17 @@
 //! Checks a warm start and puts it in the solver's units.
 
 use super::Prepared;
-use crate::{Axis, Error, Input, Result, WarmStart, descent::Start, kernels::tensors};
+use crate::{Axis, Error, Input, Result, WarmStart, kernels::tensors};
+
+/// Where a descent begins, over the items of positive weight and in the solver's units.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Start {
+    /// Row-major, of total 1. Without one, the product of the weights.
+    pub plan: Option<(Axis, Vec<f64>)>,
+    /// By axis, on the target side.
+    pub potentials: [Option<Vec<f64>>; 2],
+    pub log_mass: Option<f64>,
+}
 
 impl Prepared {
     fn plan_dims(&self, axis: Axis) -> [usize; 2] {

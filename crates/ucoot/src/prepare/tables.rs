@@ -3,7 +3,7 @@
 use burn::tensor::Tensor;
 
 use super::{Items, survey};
-use crate::{Metric, Problem, Result, SolverConfig, descent::Objective, kernels::tensors};
+use crate::{Metric, Problem, Result, SolverConfig, kernels::tensors, objective::Objective};
 
 /// Two matrices whose entries are compared.
 #[derive(Clone, Debug)]

@@ -6,7 +6,9 @@
 use super::{Engines, coarse, explorer::Explorer, perturb::smaller_axis};
 use crate::{
     Axis, Divergence,
-    descent::{Descend, Halt, Stage, Start, Strengths},
+    descent::{Descend, Halt},
+    objective::Strengths,
+    prepare::{Stage, Start},
 };
 
 /// The mutual information, in nats, from which the plans count as having a shape.

@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use super::Callback;
 use crate::{
     Axis, Candidate, Progress, Solution, StopReason, WarmStart, Warning,
-    descent::{Descend, Halt, Outcome, Stage, Start},
-    prepare::Prepared,
+    descent::{Descend, Halt, Outcome},
+    prepare::{Prepared, Stage, Start},
 };
 
 /// The tolerance at which a candidate's objective is clear enough to give it up.

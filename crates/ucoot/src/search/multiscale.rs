@@ -14,8 +14,8 @@ use super::{
 };
 use crate::{
     Axis, Solution,
-    descent::{Halt, Start},
-    prepare::Prepared,
+    descent::Halt,
+    prepare::{Prepared, Start},
 };
 
 /// The centres of the first level, which is searched in full.

@@ -3,7 +3,11 @@
 use rand::{RngExt, rngs::StdRng};
 use rand_distr::StandardNormal;
 
-use crate::{Axis, Result, descent::Start, kernels::tensors, prepare::Prepared};
+use crate::{
+    Axis, Result,
+    kernels::tensors,
+    prepare::{Prepared, Start},
+};
 
 /// The quantiles that stand for an item's distribution of values.
 const QUANTILES: usize = 16;

@@ -11,8 +11,8 @@ use super::{
 };
 use crate::{
     Axis, Divergence, WarmStart,
-    descent::{Halt, Start},
-    prepare::Prepared,
+    descent::Halt,
+    prepare::{Prepared, Start},
 };
 
 /// A kind of start.
@@ -39,6 +39,15 @@ const CYCLE: [Kind; 7] = [
     Kind::Reheat,
 ];
 
+impl Kind {
+    fn of(number: usize) -> Self {
+        match number.checked_sub(OPENING.len()) {
+            Some(later) => CYCLE[later % CYCLE.len()],
+            None => OPENING[number],
+        }
+    }
+}
+
 /// A number between `low` and `high`, uniform in its log.
 fn between(rng: &mut StdRng, low: f64, high: f64) -> f64 {
     low * (high / low).powf(rng.random())
@@ -60,82 +69,65 @@ pub(super) fn run(
         Divergence::L2 => standard.penalties,
     };
     let varied = [0, 1].map(|_| between(&mut rng, 0.3, 5.0) * spread.total);
-    let kind = OPENING
-        .get(number)
-        .copied()
-        .unwrap_or_else(|| CYCLE[(number - OPENING.len()) % CYCLE.len()]);
-    let (origin, start, path) = match kind {
-        Kind::AskedPenalties => (
-            "continuation at the asked lambda",
-            Start::default(),
-            Path {
-                penalties: asked,
-                ..standard
-            },
-        ),
+    let mut path = standard;
+    let (origin, start) = match Kind::of(number) {
+        Kind::AskedPenalties => {
+            path.penalties = asked;
+            ("continuation at the asked lambda", Start::default())
+        }
         Kind::Distributions => {
+            path.from = 0.3 * onset;
             let start = perturb::from_distributions(explorer.prepared)?;
-            (
-                "the items' own distributions",
-                start,
-                Path {
-                    from: 0.3 * onset,
-                    ..standard
-                },
-            )
+            ("the items' own distributions", start)
         }
         Kind::Unbalanced if asked.contains(&f64::INFINITY) => {
-            let mut relaxed = explorer.stage;
-            relaxed.strengths.penalties = asked.map(|penalty| penalty.min(spread.total));
-            relaxed.tolerance = relaxed.tolerance.max(1e-3);
-            explorer.engine.restart(Start::default());
-            explorer.run("descent with relaxed marginals", &relaxed)?;
-            return explorer.conclude("the unbalanced solution");
+            return relax(explorer, asked.map(|penalty| penalty.min(spread.total)));
         }
-        Kind::Unbalanced | Kind::OtherPenalties => (
-            "continuation at other lambdas",
-            Start::default(),
-            Path {
-                penalties: varied,
-                ..standard
-            },
-        ),
+        Kind::Unbalanced | Kind::OtherPenalties => {
+            path.penalties = varied;
+            ("continuation at other lambdas", Start::default())
+        }
         Kind::Reheat => {
-            let path = Path {
+            path = Path {
                 penalties: varied,
                 from: between(&mut rng, 0.1, 0.6) * onset,
                 cooling: 0.8,
             };
-            ("reheating the best", explorer.best_start()?, path)
+            ("reheating the best", explorer.best_start()?)
         }
         Kind::Random => {
             let start = perturb::at_random(explorer.prepared, &mut rng)?;
-            (
-                "a random start",
-                start,
-                Path {
-                    from: between(&mut rng, 0.3, 0.8) * onset,
-                    ..standard
-                },
-            )
+            path.from = between(&mut rng, 0.3, 0.8) * onset;
+            ("a random start", start)
         }
-        Kind::Walk => {
-            let axis = perturb::smaller_axis(explorer.prepared);
-            let plan = best_plan(explorer, axis)?;
-            let plan = Some((
-                axis,
-                walk::run(explorer, engines, stand_in, plan, &mut rng)?,
-            ));
-            return explorer.descend_from(
-                "a walk from the best",
-                Start {
-                    plan,
-                    ..Start::default()
-                },
-            );
-        }
+        Kind::Walk => return walk_from_best(explorer, engines, stand_in, &mut rng),
     };
     follow(explorer, origin, start, path)
+}
+
+/// Descends at these finite penalties, and from there at the asked ones.
+fn relax(explorer: &mut Explorer, penalties: [f64; 2]) -> Result<(), Halt> {
+    let mut relaxed = explorer.stage;
+    relaxed.strengths.penalties = penalties;
+    relaxed.tolerance = relaxed.tolerance.max(1e-3);
+    explorer.engine.restart(Start::default());
+    explorer.run("descent with relaxed marginals", &relaxed)?;
+    explorer.conclude("the unbalanced solution")
+}
+
+fn walk_from_best(
+    explorer: &mut Explorer,
+    engines: &dyn Engines,
+    stand_in: &Prepared,
+    rng: &mut StdRng,
+) -> Result<(), Halt> {
+    let axis = perturb::smaller_axis(explorer.prepared);
+    let plan = best_plan(explorer, axis)?;
+    let start = Start {
+        plan: Some((axis, walk::run(explorer, engines, stand_in, plan, rng)?)),
+        ..Start::default()
+    };
+    explorer.descend_from("a walk from the best", start)
 }
 
 /// The best solution's plan on `axis`, over the items that have weight.

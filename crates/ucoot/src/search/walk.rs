@@ -11,8 +11,8 @@ use super::{
     perturb,
 };
 use crate::{
-    descent::{Descend, Halt, Stage, Start},
-    prepare::{Prepared, Spread},
+    descent::{Descend, Halt},
+    prepare::{Prepared, Spread, Stage, Start},
 };
 
 /// The plan entries that one walk may visit, counting one plan per move, and the bounds on its moves.

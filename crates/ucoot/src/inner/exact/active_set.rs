@@ -6,13 +6,14 @@
 //! on the way is dropped. A cell with `f + g > C` then joins two trees or replaces an edge of one.
 //! Every step lowers the objective, as in Lawson and Hanson's non-negative least squares.
 
-use super::costs::{Costs, FORBIDDEN, lesser};
+use super::costs::{Costs, lesser};
 use super::forest::{Edge, Forest, NONE};
 use super::shortlist::Shortlist;
 use super::simplex::Simplex;
 use super::start::mass;
-use super::wide::total;
 use super::{ExactError, ExactPlan};
+use crate::forbidden::FORBIDDEN;
+use crate::inner::wide::total;
 
 /// A node with no edge takes the dual at which its mass is `exp(-ABSENT)` of its weight.
 const ABSENT: f64 = 400.0;

@@ -1,7 +1,6 @@
 //! The cost matrix, and the vectorised search of one row for its least reduced cost.
 
-/// Costs from here up forbid their cell.
-pub(super) const FORBIDDEN: f64 = 1e30;
+use crate::forbidden::FORBIDDEN;
 
 /// Independent running minima, enough to fill the vector units.
 const LANES: usize = 8;

@@ -19,14 +19,14 @@ mod support;
 #[cfg(test)]
 mod tests;
 mod unbalanced;
-mod wide;
 
 use std::fmt;
 
 use self::active_set::ActiveSet;
-use self::costs::{Costs, FORBIDDEN};
+use self::costs::Costs;
 use self::simplex::Simplex;
 use self::support::{Support, solve_on};
+use crate::forbidden::FORBIDDEN;
 
 /// An optimal plan and its duals: `f_i + g_j <= C_ij` on allowed cells, equal on the entries.
 #[derive(Clone, Debug)]

@@ -3,7 +3,8 @@
 //! Most pivots enter a cell that was already nearly tight, so pricing these first saves most of the
 //! scans of the whole matrix. They only suggest pivots: a full scan still proves the optimum.
 
-use super::costs::{Costs, FORBIDDEN, lesser};
+use super::costs::{Costs, lesser};
+use crate::forbidden::FORBIDDEN;
 use crate::kernels::vectorize;
 
 /// The columns listed for one row: the cheapest of each residue class modulo this number. Unlike the

@@ -4,12 +4,13 @@
 //! cap: the optimum of that easier problem is the true one if those edges end up empty, and the cap
 //! rises if they do not. And the last pivots are chosen with double-double potentials.
 
-use super::costs::{Costs, FORBIDDEN, small_scale};
+use super::costs::{Costs, small_scale};
 use super::forest::{Forest, NONE};
 use super::shortlist::Shortlist;
 use super::start::{greedy_tree, mass};
-use super::wide::Wide;
 use super::{ExactError, ExactPlan};
+use crate::forbidden::FORBIDDEN;
+use crate::inner::wide::Wide;
 
 /// Mass that the rounding of the weights alone can force across an edge.
 const DUST: f64 = 1e-14;

@@ -1,8 +1,9 @@
 //! Takes the rows and columns without weight out of a problem, and puts them back in its answer.
 
-use super::costs::{Costs, FORBIDDEN};
-use super::wide::total;
+use super::costs::Costs;
 use super::{ExactError, ExactPlan};
+use crate::forbidden::FORBIDDEN;
+use crate::inner::wide::total;
 
 /// Shares of the total under this count as zero, which keeps every mass clear of underflow.
 const LEAST_WEIGHT: f64 = 1e-100;

@@ -1,7 +1,7 @@
 //! Checks against brute force, duality certificates and values from POT.
 
-use super::costs::FORBIDDEN;
 use super::{ExactError, ExactPlan, ExactSolver};
+use crate::forbidden::FORBIDDEN;
 use crate::inner::random::Random;
 
 const INF: f64 = f64::INFINITY;

@@ -1,10 +1,11 @@
 //! Runs the active-set method, with help from the network simplex when the penalties are large.
 
 use super::active_set::ActiveSet;
-use super::costs::{Costs, FORBIDDEN};
+use super::costs::Costs;
 use super::simplex::Simplex;
 use super::support::{Support, solve_on};
 use super::{ExactError, ExactPlan};
+use crate::forbidden::FORBIDDEN;
 
 /// From this ratio of penalty to cost, the balanced plan is the quicker start.
 const FIRM: f64 = 30.0;

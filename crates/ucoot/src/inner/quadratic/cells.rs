@@ -1,7 +1,7 @@
 //! The sparse list of cells that matter, and the dense scan that finds new ones.
 
-use super::potential::Potential;
 use super::problem::Problem;
+use crate::inner::wide::Wide;
 
 /// Columns tested together, in a loop that vectorises.
 const RUN: usize = 16;
@@ -53,7 +53,7 @@ impl Stage<'_> {
     }
 
     #[inline]
-    pub fn level(&self, potentials: &[Potential], cell: &Cell) -> f64 {
+    pub fn level(&self, potentials: &[Wide], cell: &Cell) -> f64 {
         let (problem, (i, j)) = (self.problem, cell.ends());
         let slack = potentials[i].above(potentials[j], problem.cost(i, j));
         (slack + problem.pull(i) * problem.weights[j] + self.sigma * cell.centre) / self.stiffness()
@@ -61,16 +61,10 @@ impl Stage<'_> {
 
     /// Fills `out` with `cells` and every other cell that has mass at `trial`, with their levels at
     /// `potentials`. Levels are linear, so no cell left out has mass anywhere between the two.
-    pub fn gather(
-        &self,
-        cells: &[Cell],
-        potentials: &[Potential],
-        trial: &[Potential],
-        out: &mut Vec<Cell>,
-    ) {
+    pub fn gather(&self, cells: &[Cell], potentials: &[Wide], trial: &[Wide], out: &mut Vec<Cell>) {
         let problem = self.problem;
         // The margins let the plain test pass whatever the precise one might.
-        let margin = |p: &Potential| 8.0 * f64::EPSILON * p.high.abs();
+        let margin = |p: &Wide| 8.0 * f64::EPSILON * p.high.abs();
         let bars: Vec<f64> = trial[problem.rows..]
             .iter()
             .map(|p| p.high - margin(p))
@@ -113,7 +107,7 @@ impl Stage<'_> {
     }
 
     /// Recomputes the levels, and drops the cells with mass neither now nor at the centre.
-    pub fn refresh(&self, potentials: &[Potential], cells: &mut Vec<Cell>) {
+    pub fn refresh(&self, potentials: &[Wide], cells: &mut Vec<Cell>) {
         cells.retain_mut(|cell| {
             cell.level = self.level(potentials, cell);
             cell.level > 0.0 || cell.centre > 0.0

@@ -16,16 +16,16 @@ mod forest;
 mod laplacian;
 mod newton;
 mod pivots;
-mod potential;
 mod problem;
 mod proximal;
 mod start;
 #[cfg(test)]
 mod tests;
 
-use self::problem::{FORBIDDEN, Problem};
+use self::problem::Problem;
 use self::start::{Point, Scales};
 use super::exact::{ExactError, ExactPlan, ExactSolver};
+use crate::forbidden::FORBIDDEN;
 
 /// The three penalties.
 #[derive(Clone, Copy, Debug)]

@@ -2,9 +2,9 @@
 
 use super::cells::{Cell, Stage};
 use super::laplacian::{Graph, Hub, System, dot};
-use super::potential::total;
 use super::problem::SIGN;
 use super::start::Point;
+use crate::inner::wide::total;
 
 /// The relative error of a sum of masses.
 const NOISE: f64 = 4.0 * f64::EPSILON;

@@ -5,9 +5,9 @@
 
 use super::cells::Cell;
 use super::forest::Forest;
-use super::potential::Potential;
 use super::problem::{Problem, SIGN};
 use super::start::{Point, Scales};
+use crate::inner::wide::Wide;
 
 /// The largest strength used, relative to the first proximal one. A larger one would turn the
 /// rounding of masses into wrong prices, so it is reached by the method of multipliers.
@@ -234,7 +234,7 @@ impl Pivots<'_> {
         for &node in &forest.order {
             let (parent, level) = (forest.parent[node], forest.mass[node]);
             if parent == node {
-                point.potentials[node] = Potential::default().plus(self.potentials[node]);
+                point.potentials[node] = Wide::default().plus(self.potentials[node]);
                 continue;
             }
             let (i, j) = (node.min(parent), node.max(parent));

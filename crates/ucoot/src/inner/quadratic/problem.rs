@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::potential::total;
 use super::{ExactError, Quadratic};
+use crate::forbidden::FORBIDDEN;
+use crate::inner::wide::total;
 
-/// Costs from here up forbid their cell.
-pub(super) const FORBIDDEN: f64 = 1e30;
 /// What turns a potential into a dual, for rows and for columns.
 pub(super) const SIGN: [f64; 2] = [1.0, -1.0];
 

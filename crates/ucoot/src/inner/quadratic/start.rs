@@ -2,8 +2,8 @@
 
 use super::ExactPlan;
 use super::cells::Cell;
-use super::potential::{Potential, total};
 use super::problem::{Problem, SIGN};
+use crate::inner::wide::{Wide, total};
 
 /// Rows sampled for the scale of the costs.
 const SAMPLE: usize = 32;
@@ -55,7 +55,8 @@ impl Scales {
 /// Duals, and the plan and marginals that they give.
 #[derive(Clone, Debug)]
 pub(super) struct Point {
-    pub potentials: Vec<Potential>,
+    /// `f` for a row and `-g` for a column. A mass is a difference of these over a tiny strength.
+    pub potentials: Vec<Wide>,
     /// The marginals that the duals ask for, `t1 a_i + (lambda - f_i) / rho1` for a row. They are
     /// updated beside the duals, since dividing by a tiny `rho` would leave only noise.
     pub wanted: Vec<f64>,
@@ -68,7 +69,7 @@ pub(super) struct Point {
 impl Point {
     pub fn cold(problem: &Problem) -> Self {
         let mut point = Self {
-            potentials: vec![Potential::default(); problem.nodes()],
+            potentials: vec![Wide::default(); problem.nodes()],
             wanted: problem.weights.clone(),
             cells: Vec::new(),
             rows: problem.rows,
@@ -129,7 +130,7 @@ impl Point {
 
     /// The potential at which each node of `side` meets its first cell, if it has one. If `warm`,
     /// the costs include the gradient of the plan's penalty.
-    fn limits(&self, problem: &Problem, side: usize, warm: bool) -> Vec<Option<Potential>> {
+    fn limits(&self, problem: &Problem, side: usize, warm: bool) -> Vec<Option<Wide>> {
         let rows = problem.rows;
         let mut best = vec![(f64::INFINITY, 0, 0.0); problem.side(side).len()];
         let (mut extra, mut cells) = (vec![0.0; problem.columns], self.cells.iter().peekable());
@@ -164,16 +165,16 @@ impl Point {
     }
 
     /// Puts the nodes that want mass at their limits, and the others where they want none.
-    fn settle(&mut self, problem: &Problem, side: usize, limits: &[Option<Potential>]) {
+    fn settle(&mut self, problem: &Problem, side: usize, limits: &[Option<Wide>]) {
         let (sign, rho, anchor) = (SIGN[side], problem.rho[side], problem.anchors[side]);
-        let lower = |p: Potential, q: Potential| if sign * q.above(p, 0.0) < 0.0 { q } else { p };
+        let lower = |p: Wide, q: Wide| if sign * q.above(p, 0.0) < 0.0 { q } else { p };
         let base = limits
             .iter()
             .flatten()
             .copied()
             .reduce(lower)
             .unwrap_or_default();
-        let desire = |(node, limit): (usize, &Option<Potential>)| {
+        let desire = |(node, limit): (usize, &Option<Wide>)| {
             let price = limit.map_or(f64::INFINITY, |limit| sign * limit.above(base, 0.0) / rho);
             anchor * problem.weights[node] - price
         };

@@ -1,7 +1,7 @@
 //! Checks against optimality certificates, projected gradients and the exact solver.
 
-use super::problem::FORBIDDEN;
 use super::{ExactError, ExactPlan, ExactSolver, Quadratic, QuadraticSolver};
+use crate::forbidden::FORBIDDEN;
 use crate::inner::random::Random;
 
 const INF: f64 = f64::INFINITY;

@@ -1,10 +1,10 @@
 //! The best mass for two shapes: a root in `t = log m`.
 
-use super::objective::{Costs, Measures, Objective, Term};
+use super::{Costs, Measures, Objective, Term};
 use crate::Divergence;
 
 /// The objective's derivative in the mass: `(c0 + l0 t) + m (c1 + l1 t) + c3 m³`.
-pub(super) struct Slope {
+pub(crate) struct Slope {
     constants: [f64; 4],
     logs: [f64; 2],
 }

@@ -1,8 +1,8 @@
 //! The scaling solver, with the exact one behind it for when it crawls.
 
+use super::{Effort, HostSolvers, Scaling, Subproblem};
 use crate::{
     Axis, Result,
-    inner::{Effort, HostSolvers, Scaling, Subproblem},
     kernels::{Kernels, Vector},
 };
 
@@ -14,8 +14,8 @@ const SHARP: f64 = 300.0;
 /// The largest plan that is handed to the exact solver unasked.
 const MAX_RESCUE_ENTRIES: usize = 1 << 23;
 
-/// What the inner solvers of one step share.
-pub(super) struct Inner<'a, K: Kernels> {
+/// What the exact solver needs to step in.
+pub(crate) struct Backstop<'a, K: Kernels> {
     pub kernels: &'a K,
     pub problem: &'a Subproblem<'a, K>,
     pub axis: Axis,
@@ -23,7 +23,7 @@ pub(super) struct Inner<'a, K: Kernels> {
     pub host: &'a mut HostSolvers,
 }
 
-impl<K: Kernels> Inner<'_, K> {
+impl<K: Kernels> Backstop<'_, K> {
     /// Runs the scaling solver. If it crawls because `ε` is tiny beside the cost, the exact potentials,
     /// which are then within a few `ε` of the answer, give it a new start. Also returns the
     /// exact plan's matrix cost, or 0 if none was needed.

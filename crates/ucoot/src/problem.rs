@@ -1,7 +1,5 @@
 //! What is aligned: two tables, their weights and any linear costs.
 
-pub(crate) mod metric;
-
 use burn::tensor::{Device, Tensor};
 
 use crate::{Axis, Side};
@@ -89,6 +87,12 @@ impl Problem {
             Some(tables) => tables.each_ref().map(|table| table.dims()[axis.index()]),
             None => self.linear_cost(axis).map_or([0; 2], Tensor::dims),
         }
+    }
+
+    /// The cost of a problem that has no tables.
+    pub(crate) fn bare_cost(&self) -> Option<&Tensor<2>> {
+        self.linear_cost(Axis::Samples)
+            .filter(|_| self.tables.is_none())
     }
 
     /// The same problem, off the autodiff tape.

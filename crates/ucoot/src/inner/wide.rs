@@ -1,4 +1,4 @@
-//! Sums with twice the precision of `f64`.
+//! Double-double arithmetic: sums with twice the precision of `f64`.
 
 /// The unevaluated sum of a value and its rounding error.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,6 +25,13 @@ impl Wide {
         Self::sum(sum.high, sum.low + (self.low + other.low))
     }
 
+    /// `self - other - cost`, accurate however much of it cancels.
+    #[inline]
+    pub fn above(self, other: Self, cost: f64) -> f64 {
+        let gap = Self::sum(self.high, -other.high);
+        ((gap.high - cost) + gap.low) + (self.low - other.low)
+    }
+
     pub fn negated(self) -> Self {
         Self {
             high: -self.high,
@@ -41,5 +48,13 @@ impl From<f64> for Wide {
 
 /// A total whose error does not grow with the number of terms.
 pub(super) fn total(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(Wide::default(), Wide::plus).high
+    let add = |sum: Wide, value| {
+        let next = Wide::sum(sum.high, value);
+        Wide {
+            low: sum.low + next.low,
+            ..next
+        }
+    };
+    let sum = values.into_iter().fold(Wide::default(), add);
+    sum.high + sum.low
 }

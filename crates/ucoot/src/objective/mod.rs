@@ -3,11 +3,14 @@
 //! With `S = m P` and `F = m Q`, every penalty is a [`Term`]: a strength times the divergence between
 //! a product of one or two plans' marginals (or the plans themselves) and the product of their weights.
 
-use super::mass;
+mod mass;
+
+pub(crate) use mass::Slope;
+
 use crate::{Axis, Divergence, Entropy, Error, Method, ObjectiveParts, Result};
 
 /// The index of the term that `ε` multiplies; 0 and 1 are the source and target marginals.
-pub(super) const WHOLE: usize = 2;
+pub(crate) const WHOLE: usize = 2;
 
 /// `λ` and `ε`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,7 +21,7 @@ pub(crate) struct Strengths {
 
 /// How a unit-mass marginal or plan `p` compares with its unit-mass weights `w`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Measure {
+pub(crate) struct Measure {
     /// `Σ p log(p/w)`.
     pub kl: f64,
     /// `<p,p>`, `<p,w>` and `<w,w>`. They are measured only under L2.
@@ -26,10 +29,10 @@ pub(super) struct Measure {
 }
 
 /// By axis: the source marginal, the target marginal and the whole plan.
-pub(super) type Measures = [[Measure; 3]; 2];
+pub(crate) type Measures = [[Measure; 3]; 2];
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Term {
+pub(crate) struct Term {
     pub part: usize,
     pub strength: f64,
     /// The plans in the product. Their number is the term's degree in the mass.
@@ -97,7 +100,7 @@ fn scalar_kl(x: f64) -> f64 {
 
 /// What the unit-mass plans cost.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Costs {
+pub(crate) struct Costs {
     /// It scales with the mass to the objective's degree.
     pub transport: f64,
     /// It scales with the mass.
@@ -120,7 +123,7 @@ pub(crate) struct Value {
 }
 
 /// The strengths in one plan's own problem.
-pub(super) struct BlockTerms {
+pub(crate) struct BlockTerms {
     pub strengths: [f64; 3],
     /// Under L2, the multiple of the weights that each term pulls towards.
     pub anchors: [f64; 3],
@@ -130,13 +133,13 @@ pub(super) struct BlockTerms {
 /// The form of the objective, without `λ` and `ε`.
 #[derive(Clone, Debug)]
 pub(crate) struct Objective {
-    pub(super) divergence: Divergence,
+    pub divergence: Divergence,
     /// The objective is a weighted sum over these products of plans.
     groups: Vec<(f64, &'static [Axis])>,
     /// By axis and side.
-    pub(super) log_totals: [[f64; 2]; 2],
+    pub log_totals: [[f64; 2]; 2],
     /// Whether the plans are solved at mass 1, which makes them stationary for the energy.
-    pub(super) unit_mass: bool,
+    pub unit_mass: bool,
 }
 
 impl Objective {
@@ -190,7 +193,7 @@ impl Objective {
     }
 
     /// How often the transport cost counts a plan. That plan's own problem is divided by this.
-    pub(super) fn multiplicity(&self, axis: Axis) -> f64 {
+    pub fn multiplicity(&self, axis: Axis) -> f64 {
         let uses = |axes: &[Axis]| axes.iter().filter(|&&used| used == axis).count() as f64;
         self.groups
             .iter()
@@ -198,7 +201,7 @@ impl Objective {
             .sum()
     }
 
-    pub(super) fn terms(&self, strengths: &Strengths) -> Vec<Term> {
+    pub fn terms(&self, strengths: &Strengths) -> Vec<Term> {
         let term = |part, strength, axes: &'static [Axis]| {
             let totals = axes.iter().map(|axis| self.log_totals[axis.index()]);
             let log_total = totals.map(|pair| {
@@ -271,7 +274,7 @@ impl Objective {
     }
 
     /// The problem for the shape on `axis`, with the other shape and the mass held.
-    pub(super) fn block_terms(
+    pub fn block_terms(
         &self,
         axis: Axis,
         strengths: &Strengths,
@@ -313,12 +316,12 @@ impl Objective {
     }
 
     /// Whether the best shapes depend on the mass.
-    pub(super) fn couples_mass(&self, strengths: &Strengths, has_linear_cost: bool) -> bool {
+    pub fn couples_mass(&self, strengths: &Strengths, has_linear_cost: bool) -> bool {
         let own_terms = has_linear_cost || matches!(strengths.entropy, Entropy::PerPlan { .. });
         !self.unit_mass && (self.divergence == Divergence::L2 || (own_terms && self.degree() > 1.0))
     }
 
-    pub(super) fn parts(
+    pub fn parts(
         &self,
         terms: &[Term],
         measures: &Measures,
@@ -339,7 +342,7 @@ impl Objective {
     }
 
     /// The mass step. `coupled` is [`couples_mass`](Self::couples_mass).
-    pub(super) fn evaluate(
+    pub fn evaluate(
         &self,
         strengths: &Strengths,
         measures: &Measures,
@@ -352,7 +355,7 @@ impl Objective {
         let (log_mass, working) = match self.fixed_log_mass(strengths)? {
             Some(fixed) => (fixed, fixed),
             None => {
-                let slope = mass::Slope::new(self, &terms, measures, costs);
+                let slope = Slope::new(self, &terms, measures, costs);
                 let (best, is_minimum) = slope.local_minimum(last_log_mass);
                 let empty = f64::NEG_INFINITY;
                 let wins = is_minimum

@@ -1,0 +1,91 @@
+//! The problem that one plan solves in one iteration, and the costs that add up to it.
+
+use super::pairing::Message;
+use crate::{
+    Axis, Divergence, Result,
+    inner::Subproblem,
+    kernels::{Factors, Kernels, Map, Vector},
+    objective::{BlockTerms, Strengths},
+    prepare::LinearCost,
+};
+
+/// What the steps of an iteration minimise, and how closely.
+#[derive(Clone, Copy)]
+pub(super) struct Request {
+    pub strengths: Strengths,
+    pub divergence: Divergence,
+    pub nnpr: bool,
+    pub tolerance: f64,
+    /// The rounding noise in the exponent above which the precision must be raised.
+    pub max_noise: f64,
+    /// The tolerance of the whole descent.
+    pub asked: f64,
+}
+
+/// One weighted cost in a plan's problem.
+pub(super) struct CostTerm<'a, K: Kernels> {
+    pub weight: f64,
+    pub matrix: Factors<'a, K::Matrix>,
+    pub message: &'a Message<K>,
+    pub gap: f64,
+}
+
+/// A plan's [`LinearCost`], on the kernels.
+pub(super) struct Linear<K: Kernels> {
+    pub matrix: K::Matrix,
+    pub offsets: [K::Vector; 2],
+    /// The largest entry of the matrix.
+    pub extent: f64,
+}
+
+impl<K: Kernels> Linear<K> {
+    pub fn new(kernels: &K, cost: &LinearCost) -> Result<Self> {
+        Ok(Self {
+            matrix: kernels.import(&cost.matrix, 0.0, 1.0)?,
+            offsets: cost.offsets.clone().map(|side| kernels.vector(side)),
+            extent: cost.extent,
+        })
+    }
+}
+
+/// One plan's step. `problem` holds the sum of `costs` and `linear`.
+pub(super) struct Step<'a, K: Kernels> {
+    pub kernels: &'a K,
+    pub axis: Axis,
+    pub problem: Subproblem<'a, K>,
+    pub costs: &'a [CostTerm<'a, K>],
+    pub linear: Option<&'a Linear<K>>,
+    pub terms: &'a BlockTerms,
+    pub request: &'a Request,
+}
+
+/// The matrix and the offsets of the sum of the costs and a weighted linear cost. A lone matrix keeps
+/// its factors. Several are added up in `sum`.
+pub(super) fn total_cost<'a, K: Kernels>(
+    kernels: &K,
+    costs: &[CostTerm<'a, K>],
+    linear: Option<(f64, &'a Linear<K>)>,
+    dims: [usize; 2],
+    sum: &'a mut K::Matrix,
+) -> (Factors<'a, K::Matrix>, [K::Vector; 2]) {
+    let mut offsets = dims.map(|len| kernels.filled(len, 0.0));
+    let mut matrices = Vec::with_capacity(3);
+    let messages = costs
+        .iter()
+        .map(|cost| (cost.weight, cost.matrix, &cost.message.offsets));
+    let linear = linear.map(|(weight, cost)| (weight, Factors::dense(&cost.matrix), &cost.offsets));
+    for (weight, matrix, parts) in messages.chain(linear) {
+        matrices.push(matrix.times(weight));
+        let bound = kernels.limits().huge / weight.max(1.0);
+        for (offsets, part) in offsets.iter_mut().zip(parts) {
+            offsets.add_scaled(weight, &part.clone().mapped(Map::Clamp(-bound, bound)));
+        }
+    }
+    if let [only] = matrices[..] {
+        return (only, offsets);
+    }
+    for (index, &matrix) in matrices.iter().enumerate() {
+        kernels.combine(if index == 0 { 0.0 } else { 1.0 }, matrix, sum);
+    }
+    (Factors::dense(sum), offsets)
+}
