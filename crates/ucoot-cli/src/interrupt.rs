@@ -4,7 +4,6 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use crate::console;
-use crate::error::{Error, Result};
 
 static FIRST: OnceLock<Instant> = OnceLock::new();
 
@@ -27,13 +26,4 @@ pub fn listen() {
 
 pub fn requested() -> bool {
     FIRST.get().is_some()
-}
-
-/// Fails after a Ctrl-C, for the steps at which there is no solution to keep yet.
-pub fn check() -> Result<()> {
-    if requested() {
-        Err(Error::Other("interrupted; nothing was written".into()))
-    } else {
-        Ok(())
-    }
 }

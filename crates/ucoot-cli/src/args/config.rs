@@ -5,15 +5,13 @@ use std::ffi::{OsStr, OsString};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, ValueHint};
 use toml::{Table, Value};
+use ucoot_align::{Error, Result, options, show};
 use ucoot_io::printable;
 
 use super::Cli;
-use super::reading::SIDES;
-use crate::console;
-use crate::error::{Error, Result, refuse};
+use super::flags::{self, SIDES};
 
 /// Far above any real config, and low enough to refuse a table given by mistake.
 const MAX_BYTES: u64 = 1 << 20;
@@ -26,14 +24,14 @@ pub fn expand(arguments: &[OsString], matches: &ArgMatches) -> Result<Option<Vec
     let Ok(Some(path)) = given.try_get_one::<PathBuf>("config") else {
         return Ok(None);
     };
-    let problem = |text: String| Error::Input(format!("{}: {text}", console::path(path)));
+    let problem = |text: String| Error::Input(format!("{}: {text}", show::path(path)));
     let command = subcommand(name);
     let is_given = |key: &str| find(&command, key).is_some_and(|arg| is_typed(given, arg));
 
     let (mut options, mut tables) = (Vec::new(), [None, None]);
-    for (key, value) in entries(path).map_err(problem)? {
+    for (key, value) in read(path).and_then(entries).map_err(problem)? {
         let Some(arg) = find(&command, &key).filter(|_| key != "config") else {
-            let key = console::clipped(&key, 60);
+            let key = show::clipped(&key, 60);
             return Err(problem(format!(
                 "unknown key `{key}`; the keys are the options of `ucoot {name} --help`"
             )));
@@ -103,16 +101,16 @@ fn value(arg: &Arg, word: &OsStr) -> Result<Value> {
         .flatten();
     let word = absolute.as_deref().map_or(word, Path::as_os_str);
     let Some(text) = word.to_str() else {
-        refuse!(
+        return Err(Error::Input(format!(
             "a config file cannot hold the path {}, which is not Unicode",
-            console::path(word.as_ref())
-        );
+            show::path(word.as_ref())
+        )));
     };
     // A number or a Boolean is written bare where it reads back as the same word.
     let bare = text
         .parse::<Value>()
         .ok()
-        .filter(|value| scalar(value).is_ok_and(|back| back == text));
+        .filter(|value| options::word(value).is_ok_and(|back| back == text));
     Ok(bare.unwrap_or_else(|| text.into()))
 }
 
@@ -132,7 +130,7 @@ fn find<'a>(command: &'a Command, wanted: &str) -> Option<&'a Arg> {
 }
 
 fn is_typed(matches: &ArgMatches, arg: &Arg) -> bool {
-    matches.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine)
+    flags::is_typed(matches, arg.get_id().as_str())
 }
 
 /// Whether `word` names a file, and is not one of the keywords in a value name like `FILE|order`.
@@ -148,8 +146,7 @@ fn is_path(arg: &Arg, word: &OsStr) -> bool {
     ) && !keywords.any(|k| word == k)
 }
 
-/// The file's keys as flag names: `header` under `[source]` is `source-header`.
-fn entries(path: &Path) -> Result<Vec<(String, Value)>, String> {
+fn read(path: &Path) -> Result<Table, String> {
     let mut text = String::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(MAX_BYTES + 1).read_to_string(&mut text))
@@ -157,7 +154,7 @@ fn entries(path: &Path) -> Result<Vec<(String, Value)>, String> {
     if text.len() as u64 > MAX_BYTES {
         return Err("it is too large to be a config file".into());
     }
-    let table: Table = text.parse().map_err(|error: toml::de::Error| {
+    text.parse().map_err(|error: toml::de::Error| {
         let before = error
             .span()
             .and_then(|span| text.get(..span.start))
@@ -167,7 +164,11 @@ fn entries(path: &Path) -> Result<Vec<(String, Value)>, String> {
             before.matches('\n').count() + 1,
             printable(error.message())
         )
-    })?;
+    })
+}
+
+/// A file's keys as flag names: `header` under `[source]` is `source-header`.
+fn entries(table: Table) -> Result<Vec<(String, Value)>, String> {
     let mut entries = Vec::new();
     let mut add = |key: String, value| {
         let key = key.replace('_', "-");
@@ -212,14 +213,7 @@ fn words(
         _ => std::slice::from_ref(value),
     };
     let word = |item: &Value| {
-        let mut text = OsString::from(match item {
-            Value::Array(pair) => pair
-                .iter()
-                .map(scalar)
-                .collect::<Result<Vec<_>, _>>()?
-                .join(","),
-            one => scalar(one)?,
-        });
+        let mut text = OsString::from(options::word(item)?);
         if is_path(arg, &text) {
             text = folder.join(text).into();
         }
@@ -227,34 +221,19 @@ fn words(
             return Ok(text);
         }
         let word = [flag.as_ref(), text.as_os_str()].join(OsStr::new("="));
-        // Parsed alone, a bad value can be blamed on its file and key.
-        match command
-            .clone()
-            .try_get_matches_from([OsStr::new("ucoot"), &word])
-        {
-            Ok(_) => Ok(word),
-            Err(error) => {
-                let message = error.to_string();
-                let lines = message
-                    .trim_start_matches("error: ")
-                    .lines()
-                    .take_while(|line| !line.is_empty());
-                Err(printable(&lines.map(str::trim).collect::<Vec<_>>().join(" ")).into_owned())
-            }
-        }
+        check(command, &word).map(|()| word)
     };
     items.iter().map(word).collect()
 }
 
-fn scalar(value: &Value) -> Result<String, String> {
-    match value {
-        Value::String(text) => Ok(text.clone()),
-        Value::Integer(number) => Ok(number.to_string()),
-        Value::Float(number) => Ok(number.to_string()),
-        Value::Boolean(on) => Ok(on.to_string()),
-        other => Err(format!(
-            "expected text, a number or a Boolean, and found {}",
-            other.type_str()
-        )),
-    }
+/// Parsed alone, a bad value can be blamed on its file and key.
+fn check(command: &Command, word: &OsStr) -> Result<(), String> {
+    let words = [OsStr::new("ucoot"), word];
+    let Err(error) = command.clone().try_get_matches_from(words) else {
+        return Ok(());
+    };
+    let message = error.to_string();
+    let lines = message.trim_start_matches("error: ").lines();
+    let lines = lines.take_while(|line| !line.is_empty()).map(str::trim);
+    Err(printable(&lines.collect::<Vec<_>>().join(" ")).into_owned())
 }

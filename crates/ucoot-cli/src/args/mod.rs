@@ -1,22 +1,17 @@
 //! The command line.
 
 mod config;
-mod groups;
-mod reading;
+mod flags;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
-use std::time::Instant;
+use std::path::{Path, PathBuf};
 
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 use clap_complete::Shell;
-use ucoot::{Entropy, MarginalPenalty};
+use ucoot_align::options::{Grid, ReadingOptions, Size, StartOptions};
+use ucoot_align::{Alignment, Folder, Job, Options, Result};
 
-pub use groups::{JobArgs, KnownArgs, Labels, OutputArgs, Pairing, SolverArgs};
-pub use reading::{OneReading, TableOptions};
-
-use crate::error::Result;
-use crate::measures::Measure;
+use self::flags::Flags;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -96,16 +91,10 @@ pub struct AlignArgs {
     #[arg(long, short, value_name = "DIR", value_hint = ValueHint::DirPath,
           default_value = "ucoot-out")]
     pub out: PathBuf,
-    /// Start from the plans in an earlier result
-    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    pub warm_start: Option<PathBuf>,
-    /// Save a checkpoint this often, from which the same command continues after a kill; 0 for
-    /// never
-    #[arg(long, value_name = "SECONDS", default_value_t = 30.0,
-          value_parser = groups::at_least_zero)]
-    pub checkpoint_every: f64,
     #[command(flatten)]
-    pub job: JobArgs,
+    pub start: Flags<StartOptions>,
+    #[command(flatten)]
+    pub shared: SharedArgs,
 }
 
 #[derive(Args)]
@@ -114,17 +103,31 @@ pub struct TuneArgs {
     #[arg(long, short, value_name = "DIR", value_hint = ValueHint::DirPath,
           default_value = "ucoot-tune")]
     pub out: PathBuf,
-    /// The values of --lambda to try [default: 0.1 to 3 times the data's own]
-    #[arg(long, value_name = "A[,B]", num_args = 1..)]
-    pub lambda_grid: Vec<MarginalPenalty>,
-    /// The values of --eps to try [default: 0.1 to 3 times the data's own]
-    #[arg(long, value_name = "E[,F]", num_args = 1..)]
-    pub eps_grid: Vec<Entropy>,
-    /// The measure to optimise [default: the first that the pairs and labels allow]
-    #[arg(long, value_name = "MEASURE")]
-    pub score: Option<Measure>,
     #[command(flatten)]
-    pub job: JobArgs,
+    pub grid: Flags<Grid>,
+    #[command(flatten)]
+    pub shared: SharedArgs,
+}
+
+#[derive(Args)]
+pub struct SharedArgs {
+    /// A TOML file of options, which flags override
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    config: Option<PathBuf>,
+    /// Print summary.json in place of the summary for people
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub job: Flags<Job>,
+}
+
+impl SharedArgs {
+    /// The folder for a result that replaces none of the files that the run reads.
+    pub fn reserve(&self, out: &Path) -> Result<Folder> {
+        let mut files = self.job.0.files();
+        files.extend(self.config.as_deref());
+        Folder::reserve(out, &files)
+    }
 }
 
 #[derive(Args)]
@@ -144,26 +147,24 @@ pub struct InspectArgs {
     #[arg(long)]
     pub json: bool,
     /// Such as 600M or 8G [default: what is free]
-    #[arg(long, value_name = "SIZE", value_parser = crate::memory::parse_size)]
-    pub max_memory: Option<u64>,
+    #[arg(long, value_name = "SIZE")]
+    pub max_memory: Option<Size>,
     #[command(flatten)]
-    pub reading: OneReading,
+    pub reading: Flags<ReadingOptions>,
 }
 
 /// How the program was started.
 pub struct Invocation {
-    pub started: Instant,
     /// The command as it was typed.
-    pub command: String,
+    command: String,
     /// The same with the options of `--config` spelled out, if there is one.
-    pub expanded: Option<String>,
+    expanded: Option<String>,
     matches: ArgMatches,
 }
 
 impl Invocation {
     /// Exits after `--help` or a usage error, as Clap does.
     pub fn parse(arguments: Vec<OsString>) -> Result<(Command, Self)> {
-        let started = Instant::now();
         let mut matches = Cli::command().get_matches_from(&arguments);
         let expanded = config::expand(&arguments, &matches)?;
         if let Some(arguments) = &expanded {
@@ -174,12 +175,15 @@ impl Invocation {
         Ok((
             cli.command,
             Self {
-                started,
                 command: command_line(&arguments),
                 expanded,
                 matches,
             },
         ))
+    }
+
+    pub fn record_in(&self, alignment: &mut Alignment) {
+        alignment.set_command(self.command.clone(), self.expanded.clone());
     }
 
     /// The options of this run that `align` shares, as the keys of a config file.

@@ -1,23 +1,17 @@
 //! `ucoot demo`: handwritten digits against turned ones with noise and outliers.
 
-use std::io::{self, Write};
+use std::ops::ControlFlow;
+use std::path::Path;
 
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
-use ucoot::{Axis, Method, Precision, Problem, Side, Solution, SolverConfig};
-use ucoot_io::Table;
-use ucoot_io::results::ResultWriter;
+use ucoot::Method;
+use ucoot_align::show::{self, percent};
+use ucoot_align::{Alignment, Axis, Error, Event, Folder, Job, Measure, Result, Side, Table};
 
-use crate::args::{DemoArgs, Invocation, OutputArgs, shell_word};
-use crate::console::{self, percent};
-use crate::data::Data;
-use crate::device::Backend;
-use crate::error::{Error, Result};
-use crate::measures::{Measure, Scorer};
-use crate::memory::Budget;
-use crate::setup::Setup;
-use crate::{interrupt, output, solve, tensors};
+use crate::args::{DemoArgs, Invocation, shell_word};
+use crate::{console, interrupt, progress};
 
 /// See `data/README.md` for its origin and licence.
 const DIGITS: &str = include_str!("../../data/digits.csv");
@@ -30,88 +24,80 @@ const OUTLIERS: usize = 30;
 
 pub fn run(args: &DemoArgs, invocation: &Invocation) -> Result<()> {
     interrupt::listen();
-    let mut writer = ResultWriter::create(&args.out, &[])?;
-    let tables = tables()?;
-    for (side, table) in Side::BOTH.into_iter().zip(&tables) {
-        writer.write_file(&format!("{side}.csv"), |out| write_table(out, table))?;
+    let folder = Folder::reserve(&args.out, &[])?;
+    let [source, target] = tables()?;
+    let job = Job::new(source.clone(), target.clone());
+    let coot = Outcome::of(&run_coot(job.clone())?)?;
+    let mut alignment = job.run_with(progress::observer())?;
+    if interrupt::requested() {
+        return Err(Error::Interrupted);
     }
-    let [source, target] = tables
-        .each_ref()
-        .map(|table| tensors::on_host(table.values().to_vec(), [table.rows(), table.columns()]));
-    let config = SolverConfig::new().with_precision(Precision::F32);
-    let device = Backend::default().open(Precision::F32)?;
-    let mut setup = Setup::new(
-        Data::new(tables),
-        Problem::new(source, target),
-        config,
-        device,
-        Budget::new(None)?,
-    );
+    let ucoot = Outcome::of(&alignment)?;
 
-    setup.config.method = Method::Coot;
-    let coot = solve::solve(&setup, None, None)?;
-    setup.config.method = Method::Ucoot;
-    let ucoot = solve::solve(&setup, None, None)?;
-    interrupt::check()?;
-    let [first, second] = [
-        Outcome::of(&setup, &ucoot.solution)?,
-        Outcome::of(&setup, &coot.solution)?,
-    ];
+    alignment.add_file("source.csv", csv(&source));
+    alignment.add_file("target.csv", csv(&target));
+    alignment.add_field("demo", json!({ "ucoot": ucoot, "coot": coot }));
+    invocation.record_in(&mut alignment);
+    let mut saved = alignment.save_in(folder, progress::observer())?;
+    saved.text = [
+        introduction(&source, &target),
+        comparison([&ucoot, &coot], &target),
+        saved.text,
+        suggestion(&args.out),
+    ]
+    .join("\n");
+    console::print_result(saved, false)
+}
 
-    let extra = [("demo".into(), json!({ "ucoot": first, "coot": second }))]
-        .into_iter()
-        .collect();
-    let mut published = output::publish(
-        &setup,
-        &ucoot,
-        &OutputArgs::default(),
-        invocation,
-        writer,
-        extra,
-    )?;
-    let [[n1, d1], [n2, d2]] = Side::BOTH.map(|side| setup.data.dims(side));
-    let row = |what: &str, of: fn(&Outcome) -> f64| {
-        [what.to_owned(), percent(of(&first)), percent(of(&second))]
-    };
-    let comparison = console::columns(&[
-        ["", "UCOOT", "COOT"].map(String::from),
-        row("mass between digits of the same class", |outcome| {
-            outcome.within_class_mass
-        }),
-        row("target digits given the right label", |outcome| {
-            outcome.label_accuracy
-        }),
-        row(
-            &format!(
-                "mass on the outliers ({} of the rows)",
-                percent(OUTLIERS as f64 / n2 as f64)
-            ),
-            |o| o.outlier_mass,
-        ),
-        row(
-            &format!(
-                "mass on the noise ({} of the columns)",
-                percent(NOISE_COLUMNS as f64 / d2 as f64)
-            ),
-            |o| o.noise_mass,
-        ),
-    ]);
-    let [source, target] =
-        ["source.csv", "target.csv"].map(|name| shell_word(&console::path(&args.out.join(name))));
-    published.text = format!(
-        "Aligning {n1} handwritten digits of {d1} pixels with {} others that are turned by 90 \
+/// COOT's result is not written, so its warnings would be taken for UCOOT's.
+fn run_coot(mut job: Job) -> Result<Alignment> {
+    job.solver.method = Method::Coot;
+    let mut show = progress::observer();
+    job.run_with(|event: Event<'_>| match event {
+        Event::Warning(_) => ControlFlow::Continue(()),
+        other => show(other),
+    })
+}
+
+fn introduction(source: &Table, target: &Table) -> String {
+    format!(
+        "Aligning {} handwritten digits of {PIXELS} pixels with {} others that are turned by 90 \
          degrees,\n\
          given {NOISE_COLUMNS} columns of noise and mixed with {OUTLIERS} outliers. Pixels run \
          from 0 to 16; the noise and\n\
          the outliers are uniform from 0 to {LARGEST_NOISE}. The labels only score the result.\n\
-         Digits: E. Alpaydin and C. Kaynak, UCI Machine Learning Repository, CC BY 4.0.\n\n\
-         {comparison}\n{}\n\
-         To try other options on these tables:\n  ucoot align {source} {target} --label-column \
-         digit --out my-run\n",
-        n2 - OUTLIERS,
-        published.text,
-    );
-    published.print(false)
+         Digits: E. Alpaydin and C. Kaynak, UCI Machine Learning Repository, CC BY 4.0.\n",
+        source.rows(),
+        target.rows() - OUTLIERS,
+    )
+}
+
+fn comparison([ucoot, coot]: [&Outcome; 2], target: &Table) -> String {
+    let row = |what: &str, of: fn(&Outcome) -> f64| {
+        [what.to_owned(), percent(of(ucoot)), percent(of(coot))]
+    };
+    let outliers = percent(OUTLIERS as f64 / target.rows() as f64);
+    let noise = percent(NOISE_COLUMNS as f64 / target.columns() as f64);
+    let outliers = format!("mass on the outliers ({outliers} of the rows)");
+    let noise = format!("mass on the noise ({noise} of the columns)");
+    show::columns(&[
+        ["", "UCOOT", "COOT"].map(String::from),
+        row("mass between digits of the same class", |o| {
+            o.within_class_mass
+        }),
+        row("target digits given the right label", |o| o.label_accuracy),
+        row(&outliers, |o| o.outlier_mass),
+        row(&noise, |o| o.noise_mass),
+    ])
+}
+
+fn suggestion(out: &Path) -> String {
+    let [source, target] =
+        ["source.csv", "target.csv"].map(|name| shell_word(&show::path(&out.join(name))));
+    format!(
+        "To try other options on these tables:\n  ucoot align {source} {target} --label-column \
+         digit --out my-run\n"
+    )
 }
 
 /// How one method did.
@@ -124,14 +110,14 @@ struct Outcome {
 }
 
 impl Outcome {
-    fn of(setup: &Setup, solution: &Solution) -> Result<Self> {
-        let scorer = Scorer::new(setup, solution);
-        let score = |measure| scorer.score(measure).expect("both tables have labels");
+    fn of(alignment: &Alignment) -> Result<Self> {
+        let score = |measure: Measure| {
+            let missing = || Error::Other(format!("{} could not be scored", measure.key()));
+            alignment.score(measure).ok_or_else(missing)
+        };
         let share_of_last = |axis: Axis, count: usize| {
-            solution
-                .plan(axis)
-                .into_iter()
-                .flat_map(|plan| plan.shares(Side::Target).iter().rev().take(count))
+            let plan = alignment.solution().plan(axis).into_iter();
+            plan.flat_map(|plan| plan.shares(Side::Target).iter().rev().take(count))
                 .sum()
         };
         Ok(Self {
@@ -208,19 +194,13 @@ fn tables() -> Result<[Table; 2]> {
     ])
 }
 
-fn write_table(out: &mut dyn Write, table: &Table) -> io::Result<()> {
-    writeln!(
-        out,
-        "image,{},digit",
-        table.column_names().unwrap_or_default().join(",")
-    )?;
+fn csv(table: &Table) -> String {
+    let columns = table.column_names().unwrap_or_default().join(",");
+    let mut text = format!("image,{columns},digit\n");
     for (index, label) in table.labels().into_iter().flatten().enumerate() {
-        write!(out, "{},", table.row_name(index))?;
-        table
-            .row(index)
-            .iter()
-            .try_for_each(|value| write!(out, "{value},"))?;
-        writeln!(out, "{}", label.as_deref().unwrap_or_default())?;
+        let values: Vec<_> = table.row(index).iter().map(f64::to_string).collect();
+        let (name, label) = (table.row_name(index), label.as_deref().unwrap_or_default());
+        text += &format!("{name},{},{label}\n", values.join(","));
     }
-    Ok(())
+    text
 }

@@ -3,97 +3,82 @@
 use std::collections::HashMap;
 
 use serde_json::json;
-use ucoot::Axis;
-use ucoot_io::Table;
+use ucoot_align::show::{self, clipped, counted};
+use ucoot_align::{Axis, Result, Table};
 
 use crate::args::InspectArgs;
-use crate::console::{self, clipped, counted};
-use crate::error::Result;
-use crate::memory::Budget;
-use crate::setup;
+use crate::console;
 
 const PREVIEW_ROWS: usize = 5;
 const PREVIEW_COLUMNS: usize = 7;
 const LISTED_CLASSES: usize = 12;
 
 pub fn run(args: &InspectArgs) -> Result<()> {
-    let table = setup::read_one(
-        &args.file,
-        &args.reading.0,
-        Budget::new(args.max_memory)?.left(),
-    )?;
+    let table = args.reading.0.read(&args.file, args.max_memory)?;
     table.reading().warnings.iter().for_each(console::warn);
-    let values = table.values();
+    console::print(&if args.json {
+        format!("{:#}\n", as_json(&table))
+    } else {
+        format!("{}\n{}", for_people(&table), preview(&table))
+    })
+}
+
+fn as_json(table: &Table) -> serde_json::Value {
+    let (least, largest, zeros) = range_and_zeros(table.values());
+    let labels: serde_json::Value = class_sizes(table).into_iter().collect();
+    json!({
+        "samples": table.rows(),
+        "features": table.columns(),
+        "min": least,
+        "max": largest,
+        "zeros": zeros,
+        "labels": table.labels().map(|_| labels),
+        "reading": table.reading(),
+    })
+}
+
+fn for_people(table: &Table) -> String {
+    let (reading, values) = (table.reading(), table.values());
+    let line = |heading: &str, value: String| [heading.to_owned(), value];
+    let mut lines = vec![
+        line("file", show::path(reading.file.as_ref())),
+        line("read as", reading.to_string()),
+    ];
+    lines.extend(reading.notes.iter().map(|note| line("", note.clone())));
+    let samples = counted(table.rows(), Axis::Samples);
+    let features = counted(table.columns(), Axis::Features);
+    lines.push(line("shape", format!("{samples} x {features}")));
+    let (least, largest, zeros) = range_and_zeros(values);
+    let [least, largest] = [least, largest].map(show::number);
+    let zeros = show::percent(zeros as f64 / values.len() as f64);
+    lines.push(line(
+        "values",
+        format!("{least} to {largest}, {zeros} zero"),
+    ));
+    lines.extend(labels(table).map(|labels| line("labels", labels)));
+    show::columns(&lines)
+}
+
+fn range_and_zeros(values: &[f64]) -> (f64, f64, usize) {
     let (least, largest) = values
         .iter()
         .fold((values[0], values[0]), |(a, b), &v| (a.min(v), b.max(v)));
     let zeros = values.iter().filter(|&&value| value == 0.0).count();
-    let classes = class_sizes(&table);
+    (least, largest, zeros)
+}
 
-    if args.json {
-        let labels: serde_json::Map<_, _> = classes
-            .iter()
-            .map(|&(name, size)| (name.into(), size.into()))
-            .collect();
-        let description = json!({
-            "samples": table.rows(),
-            "features": table.columns(),
-            "min": least,
-            "max": largest,
-            "zeros": zeros,
-            "labels": table.labels().map(|_| labels),
-            "reading": table.reading(),
-        });
-        return console::print(&format!("{description:#}\n"));
-    }
-
-    let line = |heading: &str, value: String| [heading.to_owned(), value];
-    let mut lines = vec![
-        line("file", console::path(&args.file)),
-        line("read as", table.reading().to_string()),
-    ];
-    lines.extend(
-        table
-            .reading()
-            .notes
-            .iter()
-            .map(|note| line("", note.clone())),
-    );
-    let shape = format!(
-        "{} x {}",
-        counted(table.rows(), Axis::Samples),
-        counted(table.columns(), Axis::Features)
-    );
-    lines.push(line("shape", shape));
-    let zeros = console::percent(zeros as f64 / values.len() as f64);
-    lines.push(line(
-        "values",
-        format!(
-            "{} to {}, {zeros} zero",
-            console::number(least),
-            console::number(largest)
-        ),
-    ));
-    if let Some(labels) = table.labels() {
-        let unlabelled = labels.iter().filter(|label| label.is_none()).count();
-        let sizes = classes
-            .iter()
-            .take(LISTED_CLASSES)
-            .map(|(name, size)| format!("{} ({size})", clipped(name, 24)));
-        let parts: Vec<_> = sizes
-            .chain(
-                (classes.len() > LISTED_CLASSES)
-                    .then(|| format!("{} more", classes.len() - LISTED_CLASSES)),
-            )
-            .chain((unlabelled > 0).then(|| format!("{unlabelled} unlabelled")))
-            .collect();
-        lines.push(line("labels", parts.join(", ")));
-    }
-    console::print(&format!(
-        "{}\n{}",
-        console::columns(&lines),
-        preview(&table)
-    ))
+/// The largest classes with their sizes, if the table has labels.
+fn labels(table: &Table) -> Option<String> {
+    let unlabelled = table.labels()?.iter().filter(|l| l.is_none()).count();
+    let classes = class_sizes(table);
+    let (listed, more) = classes.split_at(classes.len().min(LISTED_CLASSES));
+    let parts: Vec<_> = listed
+        .iter()
+        .map(|(name, size)| format!("{} ({size})", clipped(name, 24)))
+        .chain((!more.is_empty()).then(|| format!("{} more", more.len())))
+        .chain((unlabelled > 0).then(|| format!("{unlabelled} unlabelled")))
+        .collect();
+    Some(parts.join(", "))
 }
 
 /// The labels, most frequent first.
@@ -125,11 +110,11 @@ fn preview(table: &Table) -> String {
     let mut rows = vec![row("", &|j| clipped(&table.column_name(j), 12))];
     for i in 0..table.rows().min(PREVIEW_ROWS) {
         rows.push(row(&table.row_name(i), &|j| {
-            console::significant(table.row(i)[j], 6)
+            show::significant(table.row(i)[j], 6)
         }));
     }
     if table.rows() > PREVIEW_ROWS {
         rows.push(vec!["...".into()]);
     }
-    console::columns(&rows)
+    show::columns(&rows)
 }

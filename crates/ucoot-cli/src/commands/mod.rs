@@ -1,6 +1,7 @@
-//! The subcommands that do more than print a list.
+//! The subcommands.
 
 pub mod align;
 pub mod demo;
+pub mod devices;
 pub mod inspect;
 pub mod tune;

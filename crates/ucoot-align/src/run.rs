@@ -1,0 +1,64 @@
+//! From a job to its alignment: load, solve, judge.
+
+use std::time::Instant;
+
+use ucoot::WarmStart;
+
+use crate::alignment::Alignment;
+use crate::checkpoint::Checkpoint;
+use crate::error::Result;
+use crate::event::{self, Listener, Observer};
+use crate::folder::Folder;
+use crate::job::Job;
+use crate::setup::{Setup, warm_start};
+use crate::solve::{self, Saving};
+
+impl Job {
+    /// Reads the input and solves. Nothing is written.
+    ///
+    /// A solve that stops unconverged is still `Ok`: see [`Alignment::warnings`].
+    pub fn run(self) -> Result<Alignment> {
+        self.run_with(event::ignore)
+    }
+
+    /// [`run`](Self::run), with a callback that follows the run and can stop it.
+    pub fn run_with(self, observer: impl Observer) -> Result<Alignment> {
+        run(self, None, &mut Listener::new(observer))
+    }
+
+    /// [`run_with`](Self::run_with), keeping a checkpoint in `folder` and continuing from one that
+    /// the same job left there. [`Alignment::save_in`] removes it once the run has finished.
+    pub fn run_in(self, folder: &mut Folder, observer: impl Observer) -> Result<Alignment> {
+        run(
+            self,
+            Some(folder.checkpoint()),
+            &mut Listener::new(observer),
+        )
+    }
+}
+
+fn run(
+    job: Job,
+    checkpoint: Option<&mut Checkpoint>,
+    listener: &mut Listener<'_>,
+) -> Result<Alignment> {
+    let (started, start) = (Instant::now(), job.start.clone());
+    job.check()?;
+    let mut setup = Setup::load(job, listener)?;
+    let load = |folder| warm_start::load(&mut setup, folder);
+    let given = start.warm_start.as_deref().map(load).transpose()?;
+
+    let solved = match checkpoint {
+        None => solve::solve(&setup, given.as_ref(), None, listener)?,
+        Some(checkpoint) => {
+            let resumed = checkpoint.resume(&mut setup, given.as_ref(), listener)?;
+            let save = &mut |state: &WarmStart| checkpoint.save(&setup, given.as_ref(), state);
+            let every = start.checkpoint_every.get();
+            let saving = (every > 0.0).then_some(Saving { every, save });
+            let start = resumed.as_ref().or(given.as_ref());
+            solve::solve(&setup, start, saving, listener)?
+        }
+    };
+    drop(given);
+    Alignment::new(setup, solved, started, listener)
+}

@@ -1,0 +1,105 @@
+//! Scores of a solution against true pairs and labels.
+
+use std::cell::OnceCell;
+
+use burn::tensor::Tensor;
+use ucoot::analysis::{self, Prediction};
+use ucoot::{Axis, Side, Solution};
+
+use crate::data::{self, Classes, Data};
+use crate::measure::Measure;
+use crate::setup::Setup;
+
+/// The measures that the data's pairs and labels allow.
+pub fn available(data: &Data) -> Vec<Measure> {
+    let labels = data.classes().is_some_and(data::share_a_class);
+    let [samples, features] = data.true_pairs.each_ref().map(Option::is_some);
+    let allowed = |measure: &Measure| match measure {
+        Measure::Foscttm => samples && data.tables().is_some(),
+        Measure::LabelAccuracy | Measure::KnnAccuracy | Measure::WithinClassMass => labels,
+        Measure::SampleMatchAccuracy => samples,
+        Measure::FeatureMatchAccuracy => features,
+    };
+    Measure::ALL.iter().copied().filter(allowed).collect()
+}
+
+/// Scores one solution, sharing the work that several measures need.
+pub struct Scorer<'a> {
+    setup: &'a Setup,
+    solution: &'a Solution,
+    projected: OnceCell<ucoot::Result<Tensor<2>>>,
+    /// By the side that receives the labels.
+    predictions: [OnceCell<ucoot::Result<Vec<Option<Prediction>>>>; 2],
+}
+
+impl<'a> Scorer<'a> {
+    pub fn new(setup: &'a Setup, solution: &'a Solution) -> Self {
+        Self {
+            setup,
+            solution,
+            projected: OnceCell::new(),
+            predictions: Default::default(),
+        }
+    }
+
+    /// The labels that the plan carries to `onto`, if the other table has any.
+    pub fn predictions(&self, onto: Side) -> Option<ucoot::Result<Vec<Option<Prediction>>>> {
+        let labels = self.setup.data.side(onto.other()).classes.as_ref()?;
+        let propagate = || analysis::propagate_labels(self.solution.sample_plan(), onto, labels);
+        Some(
+            self.predictions[onto as usize]
+                .get_or_init(propagate)
+                .clone(),
+        )
+    }
+
+    /// `None` if the measure is not [`available`].
+    pub fn score(&self, measure: Measure) -> Option<ucoot::Result<f64>> {
+        let (data, plan) = (&self.setup.data, self.solution.sample_plan());
+        let pairs = |axis: Axis| data.true_pairs[axis as usize].as_deref();
+        let target = data.side(Side::Target).values.as_ref();
+        let projected = |target: &Tensor<2>| {
+            self.projected
+                .get_or_init(|| plan.project(Side::Source, target.clone()))
+                .clone()
+        };
+        Some(match measure {
+            Measure::Foscttm => {
+                let (target, pairs) = (target?, pairs(Axis::Samples)?);
+                projected(target)
+                    .and_then(|source| analysis::foscttm(source, target.clone(), pairs))
+            }
+            Measure::LabelAccuracy => {
+                let truth = data.classes()?[1];
+                self.predictions(Side::Target)?
+                    .map(|predictions| accuracy(&predictions, truth))
+            }
+            Measure::KnnAccuracy => {
+                let (target, [known, truth]) = (target?, data.classes()?);
+                let k = self.setup.score_neighbors;
+                projected(target).and_then(|source| {
+                    analysis::knn_accuracy(source, known, target.clone(), truth, k)
+                })
+            }
+            Measure::WithinClassMass => {
+                let [source, target] = data.classes()?;
+                analysis::within_class_mass(plan, source, target)
+            }
+            Measure::SampleMatchAccuracy => analysis::match_accuracy(plan, pairs(Axis::Samples)?),
+            Measure::FeatureMatchAccuracy => {
+                analysis::match_accuracy(self.solution.feature_plan()?, pairs(Axis::Features)?)
+            }
+        })
+    }
+}
+
+/// The share of the labelled samples that were given their own label.
+fn accuracy(predictions: &[Option<Prediction>], truth: &Classes) -> f64 {
+    let is_right = |(guess, truth): &(&Option<Prediction>, &Option<usize>)| {
+        guess
+            .as_ref()
+            .is_some_and(|guess| Some(guess.label) == **truth)
+    };
+    predictions.iter().zip(truth).filter(is_right).count() as f64
+        / truth.iter().flatten().count() as f64
+}

@@ -1,0 +1,186 @@
+//! Reading the two tables, or the cost matrix that stands for them.
+
+use std::path::Path;
+
+use ucoot::{Axis, Method, Metric, Problem, Side};
+use ucoot_io::{ReadOptions, Table, read_labels, read_labels_by_name, read_table};
+
+use super::terms;
+use crate::data::{self, Data, Items};
+use crate::error::{Result, refuse};
+use crate::job::Job;
+use crate::memory::Budget;
+use crate::options::{Input, ReadingOptions, Readings, Size, TableOptions};
+use crate::{parallel, show};
+
+impl ReadingOptions {
+    /// Reads and rescales one table as a job would, within `max_memory` or else what is free.
+    pub fn read(&self, path: impl AsRef<Path>, max_memory: Option<Size>) -> Result<Table> {
+        let left = Budget::new(max_memory.map(Size::get))?.left();
+        Ok(read_one(path.as_ref().into(), self.over(self, ""), left)?)
+    }
+}
+
+/// The data, and its problem with no weights or linear costs yet. Takes both out of `job`.
+pub fn load(
+    job: &mut Job,
+    budget: &mut Budget,
+    warnings: &mut Vec<String>,
+) -> Result<(Data, Problem)> {
+    let inputs = job.source.take().zip(job.target.take());
+    let load = |inputs: (_, _)| load_tables(inputs.into(), job, budget, warnings);
+    let data = inputs.map(load).transpose()?;
+    if let Some(cost) = job.terms.cost.take() {
+        let cost = terms::read_cost(cost, &job.reading, budget, warnings)?;
+        let data = data.unwrap_or_else(|| Data::without_tables(Items::of(&cost)));
+        let cost = terms::fitted(cost, &data, Axis::Samples)?;
+        return Ok((data, Problem::from_cost(cost)));
+    }
+    let tables = data.as_ref().and_then(Data::tables);
+    let problem = tables.map(|[x, y]| Problem::new(x.clone(), y.clone()));
+    let Some(both) = data.zip(problem) else {
+        refuse!("give two tables, SOURCE and TARGET")
+    };
+    Ok(both)
+}
+
+fn load_tables(
+    inputs: [Input<Table>; 2],
+    job: &Job,
+    budget: &mut Budget,
+    warnings: &mut Vec<String>,
+) -> Result<Data> {
+    let tables = read_both(inputs, &job.reading, budget.left())?;
+    warnings.extend(tables.iter().flat_map(doubts));
+    if job.terms.cost.is_none() {
+        check_shapes(&tables, job, warnings)?;
+    }
+    let data = Data::new(tables);
+    budget.hold(data.bytes(), "the tables")?;
+    if data
+        .classes()
+        .is_some_and(|both| !data::share_a_class(both))
+    {
+        warnings.push(
+            "no label is in both tables, so nothing is scored on them; check --label-column".into(),
+        );
+    }
+    Ok(data)
+}
+
+/// The reader's warnings, each with its file.
+pub fn doubts(table: &Table) -> impl Iterator<Item = String> {
+    let reading = table.reading();
+    reading
+        .warnings
+        .iter()
+        .map(|warning| format!("{}: {warning}", show::path(reading.file.as_ref())))
+}
+
+fn read_both(inputs: [Input<Table>; 2], options: &Readings, max_memory: u64) -> Result<[Table; 2]> {
+    // A table too large for half of the memory gets a turn with all that the other leaves. A pipe
+    // cannot be read twice.
+    let files = inputs.each_ref().map(|input| match input {
+        Input::File(path) if path.is_file() => Some(path.clone()),
+        _ => None,
+    });
+    let read = |input, side, max_memory| read_one(input, options.table(side), max_memory);
+    let retry = |outcome, side: Side, taken: u64| match (outcome, &files[side as usize]) {
+        (Err(ucoot_io::Error::TooLarge { .. }), Some(path)) => {
+            read(path.clone().into(), side, max_memory.saturating_sub(taken))
+        }
+        (settled, _) => settled,
+    };
+    let [source, target] = inputs;
+    let (source, target) = parallel::join(
+        || read(source, Side::Source, max_memory / 2),
+        || read(target, Side::Target, max_memory / 2),
+    );
+    let size = |table: &Table| size_of_val(table.values()) as u64;
+    let source = retry(source, Side::Source, target.as_ref().map_or(0, size))?;
+    let target = retry(target, Side::Target, size(&source))?;
+    Ok([source, target])
+}
+
+fn read_one(
+    input: Input<Table>,
+    mut options: TableOptions,
+    max_memory: u64,
+) -> Result<Table, ucoot_io::Error> {
+    options.read.max_memory = Some(max_memory);
+    let mut table = match input {
+        Input::File(path) => read_table(path, &options.read)?,
+        Input::Memory(table) => adopt(table, &options.read)?,
+    };
+    table.normalize(options.normalize)?;
+    Ok(table)
+}
+
+/// Does for a table in memory what reading does for a file.
+fn adopt(mut table: Table, options: &ReadOptions) -> Result<Table, ucoot_io::Error> {
+    if let Some(at) = table.values().iter().position(|value| !value.is_finite()) {
+        return Err(ucoot_io::Error::Invalid(format!(
+            "the {} has {} for sample {} and feature {}; every value must be finite",
+            options.prefix,
+            table.values()[at],
+            show::clipped(&table.row_name(at / table.columns()), 60),
+            show::clipped(&table.column_name(at % table.columns()), 60),
+        )));
+    }
+    if let Some(count) = options.top_features {
+        table.keep_most_variable(count)?;
+    }
+    let Some(path) = &options.label_file else {
+        return Ok(table);
+    };
+    let labels = labels(path, table.rows(), table.row_names(), options)?;
+    table.with_labels(labels)
+}
+
+/// A label for each of `count` samples, matched by name where both they and the file have names.
+pub fn labels(
+    path: &Path,
+    count: usize,
+    names: Option<&[String]>,
+    options: &ReadOptions,
+) -> Result<Vec<Option<String>>, ucoot_io::Error> {
+    match names {
+        Some(names) => read_labels_by_name(path, names, options),
+        None => read_labels(path, count, options),
+    }
+}
+
+fn check_shapes(tables: &[Table; 2], job: &Job, warnings: &mut Vec<String>) -> Result<()> {
+    let ([source, target], method) = (tables, job.solver.method);
+    if matches!(method, Method::Ot | Method::Uot) {
+        if source.columns() != target.columns() {
+            refuse!(
+                "--method {method} needs the same columns in both tables, but the source has {} \
+                 and the target {}; --method ucoot matches different columns",
+                source.columns(),
+                target.columns()
+            );
+        }
+        if source
+            .column_names()
+            .zip(target.column_names())
+            .is_some_and(|(first, second)| first != second)
+        {
+            warnings.push(format!(
+                "the tables' column names differ, and --method {method} pairs columns by position"
+            ));
+        }
+    }
+    if method.uses_metric() && job.solver.metric == Metric::Precomputed {
+        for (side, table) in Side::BOTH.into_iter().zip(tables) {
+            let (rows, columns) = (table.rows(), table.columns());
+            if rows != columns {
+                refuse!(
+                    "--metric precomputed needs square distance matrices, but the {side} is \
+                     {rows} x {columns}"
+                );
+            }
+        }
+    }
+    Ok(())
+}

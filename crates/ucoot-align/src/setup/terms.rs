@@ -1,0 +1,145 @@
+//! Weights and linear costs.
+
+use std::collections::HashSet;
+
+use burn::tensor::{DType, Tensor};
+use ucoot::{Axis, Side};
+use ucoot_io::{Table, read_table, read_vector_by_name};
+
+use super::{Setup, tables};
+use crate::data::{Data, Items};
+use crate::error::{Result, refuse};
+use crate::job::Job;
+use crate::memory::Budget;
+use crate::options::{Input, Readings};
+use crate::{show, tensors};
+
+pub fn add_weights(setup: &mut Setup, job: &Job) -> Result<()> {
+    let options = job
+        .reading
+        .weights
+        .for_companion("weights", setup.budget.left());
+    for (side, axis) in Side::BOTH
+        .into_iter()
+        .flat_map(|side| Axis::BOTH.map(|axis| (side, axis)))
+    {
+        let (items, option) = (
+            setup.data.items(side, axis),
+            format!("--{side}-{axis}-weights"),
+        );
+        let weights = match job.terms.weights(side, axis) {
+            None => continue,
+            Some(Input::Memory(weights)) => checked(weights.clone(), items, axis, &option, "list")?,
+            Some(Input::File(path)) => {
+                let names = items.names.as_deref().unwrap_or_default();
+                let weights = read_vector_by_name(path, names, &options)?;
+                let option = format!("{}: {option}", show::path(path));
+                checked(weights, items, axis, &option, "file")?
+            }
+        };
+        setup.problem = setup.problem.clone().with_weights(side, axis, weights);
+    }
+    Ok(())
+}
+
+/// `weights` as a tensor, if they suit `items`. They are the `holder` given for `option`.
+fn checked(
+    weights: Vec<f64>,
+    items: &Items,
+    axis: Axis,
+    option: &str,
+    holder: &str,
+) -> Result<Tensor<1>> {
+    if weights.len() != items.count {
+        refuse!(
+            "{option} needs a weight for each of {}, but the {holder} has {}",
+            show::counted(items.count, axis),
+            weights.len()
+        );
+    }
+    if let Some(index) = weights.iter().position(|&weight| weight < 0.0) {
+        refuse!(
+            "{option} cannot be negative, but {axis} {} has {}",
+            show::clipped(&items.name(index), 60),
+            weights[index]
+        );
+    }
+    Ok(tensors::on_host(weights, [items.count]))
+}
+
+/// Sums each axis's given cost, its supervision and any cost that the problem already has.
+pub fn add_costs(setup: &mut Setup, job: Job, supervision: [Option<Tensor<2>>; 2]) -> Result<()> {
+    let given = [job.terms.sample_cost, job.terms.feature_cost];
+    for ((axis, given), supervision) in Axis::BOTH.into_iter().zip(given).zip(supervision) {
+        let read = |cost| {
+            let cost = read_cost(cost, &job.reading, &mut setup.budget, &mut setup.warnings)?;
+            fitted(cost, &setup.data, axis)
+        };
+        let given = given.map(read).transpose()?;
+        if let Some(sum) = sum([given, supervision, setup.problem.linear_cost(axis).cloned()]) {
+            setup.problem = setup.problem.clone().with_linear_cost(axis, sum);
+        }
+    }
+    Ok(())
+}
+
+/// The sum in f64 of the costs that there are.
+pub fn sum<const N: usize>(costs: [Option<Tensor<2>>; N]) -> Option<Tensor<2>> {
+    let costs = costs.into_iter().flatten();
+    costs.map(|cost| cost.cast(DType::F64)).reduce(Tensor::add)
+}
+
+pub fn read_cost(
+    input: Input<Table>,
+    reading: &Readings,
+    budget: &mut Budget,
+    warnings: &mut Vec<String>,
+) -> Result<Table> {
+    let mut options = reading.cost.for_companion("cost", budget.left());
+    options.allow_infinite = true;
+    let cost = match input {
+        Input::File(path) => read_table(path, &options)?,
+        Input::Memory(cost) => cost,
+    };
+    budget.hold(size_of_val(cost.values()) as u64, "the cost matrix")?;
+    warnings.extend(tables::doubts(&cost));
+    Ok(cost)
+}
+
+/// `cost` as a tensor, if its rows are the source's items and its columns the target's.
+pub fn fitted(cost: Table, data: &Data, axis: Axis) -> Result<Tensor<2>> {
+    let (file, transpose) = match cost.reading().file.as_str() {
+        "" => ("the matrix in memory".into(), "; transpose it"),
+        file => (show::path(file.as_ref()), "; add --cost-transpose"),
+    };
+    let (found, wanted) = ([cost.rows(), cost.columns()], data.plan_dims(axis));
+    if found != wanted {
+        refuse!(
+            "{file}: the {axis} cost must be {} x {}, a row per source {axis} and a column per \
+             target {axis}, but it is {} x {}{}",
+            wanted[0],
+            wanted[1],
+            found[0],
+            found[1],
+            if found == [wanted[1], wanted[0]] {
+                transpose
+            } else {
+                ""
+            }
+        );
+    }
+    for (side, names) in Side::BOTH
+        .into_iter()
+        .zip([cost.row_names(), cost.column_names()])
+    {
+        let Some((names, own)) = names.zip(data.items(side, axis).names.as_deref()) else {
+            continue;
+        };
+        if names != own && names.iter().collect::<HashSet<_>>() == own.iter().collect() {
+            refuse!(
+                "{file}: it names the {side}'s {axis}s in another order than the table; reorder it"
+            );
+        }
+    }
+    Ok(tensors::on_host(cost.into_values(), found))
+}

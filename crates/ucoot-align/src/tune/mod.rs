@@ -1,0 +1,221 @@
+//! Choosing `λ` and `ε` by a score.
+
+mod trial;
+
+use std::time::Instant;
+
+use ucoot::{Axis, Entropy, MarginalPenalty, Side, Solution, analysis};
+
+pub use trial::Trial;
+
+use crate::alignment::Alignment;
+use crate::error::{Result, refuse};
+use crate::event::{self, Event, Listener, Observer};
+use crate::job::Job;
+use crate::measure::Measure;
+use crate::options::Grid;
+use crate::scores::{self, Scorer};
+use crate::setup::Setup;
+use crate::show;
+use crate::solve::Solved;
+
+/// The default grid, as multiples of the values that the data would be given.
+const FACTORS: [f64; 4] = [3.0, 1.0, 0.3, 0.1];
+
+/// The outcome of [`Job::tune`].
+#[non_exhaustive]
+pub struct Tuning {
+    /// What the trials were scored on.
+    pub measure: Measure,
+    /// The trials in the order they ran: each `λ` as given, from the highest `ε` to the lowest.
+    pub trials: Vec<Trial>,
+    /// The position of the best one.
+    pub best: usize,
+    /// Its result. The summary lists the trials, and so does `trials.csv` when it is saved.
+    pub alignment: Alignment,
+}
+
+impl Tuning {
+    /// The trials as a table for people.
+    pub fn table(&self) -> String {
+        trial::table(&self.trials, self.best, self.measure)
+    }
+}
+
+impl Grid {
+    /// [`Job::check`], and the same for every setting of this grid.
+    pub fn check(&self, job: &Job) -> Result<()> {
+        job.check()?;
+        if job.start.warm_start.is_some() {
+            refuse!("tune does not take --warm-start: each trial starts from its neighbour");
+        }
+        for &penalty in &self.lambda_grid {
+            let config = job.solver.config().with_marginal_penalty(penalty);
+            config.validate()?;
+        }
+        Ok(())
+    }
+}
+
+impl Job {
+    /// Solves at every setting of `grid`, and keeps the one that scores best on the job's labels or
+    /// true pairs. Nothing is written.
+    pub fn tune(self, grid: &Grid) -> Result<Tuning> {
+        self.tune_with(grid, event::ignore)
+    }
+
+    /// [`tune`](Self::tune), with a callback that follows the trials and can stop after any of them.
+    pub fn tune_with(self, grid: &Grid, observer: impl Observer) -> Result<Tuning> {
+        let (started, listener) = (Instant::now(), &mut Listener::new(observer));
+        grid.check(&self)?;
+        let mut setup = Setup::load(self, listener)?;
+        let measure = choose_measure(grid, &setup)?;
+        let (penalties, entropies) = settings(grid, &setup)?;
+        hold_spare_plans(&mut setup)?;
+
+        let planned = penalties.len() * entropies.len();
+        listener.start(Some(planned))?;
+        let tried = try_all(&setup, &penalties, &entropies, measure, listener)?;
+        conclude(setup, tried, planned, measure, started, listener)
+    }
+}
+
+fn try_all(
+    setup: &Setup,
+    penalties: &[MarginalPenalty],
+    entropies: &[Entropy],
+    measure: Measure,
+    listener: &mut Listener<'_>,
+) -> Result<analysis::Tuning> {
+    let score = |solution: &Solution| {
+        let score = Scorer::new(setup, solution)
+            .score(measure)
+            .expect("the measure was found to be available");
+        Ok(measure.direction() * score?)
+    };
+    let on_trial = |trial: &analysis::Trial| {
+        let score = measure.direction() * trial.score;
+        listener.tell(Event::Trial { measure, score });
+        listener.flow()
+    };
+    let (problem, solver) = (&setup.problem, setup.solver());
+    let tried = analysis::tune(
+        problem,
+        solver.config(),
+        penalties,
+        entropies,
+        score,
+        on_trial,
+    );
+    listener.tell(Event::Solved);
+    tried.map_err(|error| setup.budget.explain(error))
+}
+
+/// Makes an alignment of the best trial, with the record of them all.
+fn conclude(
+    mut setup: Setup,
+    tried: analysis::Tuning,
+    planned: usize,
+    measure: Measure,
+    started: Instant,
+    listener: &mut Listener<'_>,
+) -> Result<Tuning> {
+    let trials = tried.trials.iter().map(|trial| Trial::new(trial, measure));
+    let (trials, best) = (trials.collect::<Vec<_>>(), tried.best);
+    let is_cut_short = trials.len() < planned;
+    if is_cut_short {
+        let warning = format!("interrupted after {} of {planned} trials", trials.len());
+        listener.warn(&warning);
+        setup.warnings.push(warning);
+    }
+    setup.config.marginal_penalty = Some(trials[best].lambda);
+    setup.config.entropy = Some(trials[best].eps);
+    let solved = Solved {
+        solution: tried.solution,
+        seconds: trials.iter().map(|trial| trial.seconds).sum(),
+    };
+    let mut alignment = Alignment::new(setup, solved, started, listener)?;
+    alignment.is_cut_short = is_cut_short;
+    alignment.add_field("tuning", trial::json(&trials, best, measure));
+    alignment.add_file("trials.csv", trial::csv(&trials, best, measure));
+    Ok(Tuning {
+        measure,
+        trials,
+        best,
+        alignment,
+    })
+}
+
+fn choose_measure(grid: &Grid, setup: &Setup) -> Result<Measure> {
+    let available = scores::available(&setup.data);
+    match (grid.score, available.first()) {
+        (Some(asked), _) if available.contains(&asked) => Ok(asked),
+        (None, Some(&first)) => Ok(first),
+        (_, None) => refuse!(
+            "tune needs something to score on: --score-pairs, --score-feature-pairs, or labels \
+             for both tables from --label-column or --label-file"
+        ),
+        (Some(_), Some(_)) => {
+            let names: Vec<_> = available.iter().map(Measure::to_string).collect();
+            refuse!(
+                "with these pairs and labels, --score can only be {}",
+                names.join(" or ")
+            )
+        }
+    }
+}
+
+/// A grid option wins over a single value, which wins over the default grid.
+fn settings(grid: &Grid, setup: &Setup) -> Result<(Vec<MarginalPenalty>, Vec<Entropy>)> {
+    let (given, resolved) = (&setup.config, setup.solver().resolve(&setup.problem)?);
+    // Round values are easier to read and to type again.
+    let around = |centre: f64| {
+        FACTORS.map(|factor| {
+            show::significant(factor * centre, 2)
+                .parse()
+                .unwrap_or(centre)
+        })
+    };
+    let penalty = resolved
+        .marginal_penalty
+        .unwrap_or(MarginalPenalty::BALANCED);
+    let penalties = if !grid.lambda_grid.is_empty() {
+        grid.lambda_grid.clone()
+    } else if given.marginal_penalty.is_some() || given.method.is_balanced() {
+        vec![penalty]
+    } else {
+        let [source, target] = Side::BOTH.map(|side| around(penalty.get(side)));
+        source.into_iter().zip(target).map(Into::into).collect()
+    };
+    let entropies = match (given.entropy, resolved.entropy) {
+        _ if !grid.eps_grid.is_empty() => grid.eps_grid.clone(),
+        (None, Some(natural)) => around(natural.get(Axis::Samples)).map(Entropy::from).into(),
+        (_, fixed) => fixed.into_iter().collect(),
+    };
+    Ok((penalties, entropies))
+}
+
+/// Four earlier solutions can be in memory during a solve: the best, the first of its row, the
+/// one that it starts from, and the one that it is compared with.
+fn hold_spare_plans(setup: &mut Setup) -> Result<()> {
+    let has_cost = setup.problem.linear_cost(Axis::Samples).is_some();
+    let entry_bytes = if setup.config.precision == Some(ucoot::Precision::F64) {
+        8
+    } else {
+        4
+    };
+    let bytes =
+        |axis| 4 * entry_bytes * setup.data.plan_dims(axis).iter().product::<usize>() as u64;
+    let (samples, features) = (bytes(Axis::Samples), bytes(Axis::Features));
+    setup
+        .budget
+        .hold(features, "the feature plans of earlier trials")?;
+    if setup.stores_sample_plan(has_cost)? {
+        // Where they do not fit, what is left is too little to store any sample plan.
+        let spare = samples.min(setup.budget.left() / 4 * 3);
+        setup
+            .budget
+            .hold(spare, "the sample plans of earlier trials")?;
+    }
+    Ok(())
+}
