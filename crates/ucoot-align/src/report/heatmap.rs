@@ -150,7 +150,15 @@ pub fn draw(
     );
     edge(page, data, &rows, Side::Source);
     edge(page, data, &columns, Side::Target);
+    tooltips(page, [rows.items, columns.items], &shown, source);
+    put!(page, "</svg>");
+    caption(page, [&rows, &columns], [shown.len(), width]);
+    put!(page, "</figure>");
+    Ok(())
+}
 
+/// Names the best match of each `shown` row when it is pointed at.
+fn tooltips(page: &mut String, [rows, columns]: [&Items; 2], shown: &[usize], source: &Margin) {
     let step = SIZE / shown.len() as f64;
     put!(page, "<g class=\"hover\">");
     for (k, &row) in shown.iter().enumerate() {
@@ -162,27 +170,33 @@ pub fn draw(
             "<rect y=\"{:.1}\" width=\"{SIZE}\" height=\"{step:.1}\"><title>{} → {} \
              ({})</title></rect>",
             k as f64 * step,
-            Name(&rows.items.name(row), 60),
-            Name(&columns.items.name(best.index), 60),
+            Name(&rows.name(row), 60),
+            Name(&columns.name(best.index), 60),
             show::percent(best.share)
         );
     }
-    put!(
-        page,
-        "</g></svg><figcaption><span class=\"ramp\"></span>Darker is more mass. Rows are sorted \
-         by {}similarity, columns by {}best match, outliers last. Point at a row for its match.",
-        if rows.has_classes() { "label and " } else { "" },
-        if columns.has_classes() {
+    put!(page, "</g>");
+}
+
+fn caption(page: &mut String, [rows, columns]: [&Order<'_>; 2], [height, width]: [usize; 2]) {
+    let by_label = |order: &Order<'_>| {
+        if order.has_classes() {
             "label and "
         } else {
             ""
-        },
+        }
+    };
+    put!(
+        page,
+        "<figcaption><span class=\"ramp\"></span>Darker is more mass. Rows are sorted \
+         by {}similarity, columns by {}best match, outliers last. Point at a row for its match.",
+        by_label(rows),
+        by_label(columns),
     );
-    if shown.len() < rows.items.count {
+    if height < rows.items.count {
         put!(
             page,
-            " {} of the {} rows are shown.",
-            shown.len(),
+            " {height} of the {} rows are shown.",
             rows.items.count
         );
     }
@@ -193,8 +207,7 @@ pub fn draw(
             columns.items.count
         );
     }
-    put!(page, "</figcaption></figure>");
-    Ok(())
+    put!(page, "</figcaption>");
 }
 
 /// The `shown` rows with their columns sorted and summed into `width` bins, from 0 to 255.
