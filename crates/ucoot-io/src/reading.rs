@@ -85,10 +85,13 @@ pub struct Reading {
     /// The array, layer or `obsm` entry that was taken.
     pub array: Option<String>,
     /// The modality that was taken.
+    #[serde(skip_serializing_if = "is_default")]
     pub modality: Option<String>,
     /// The types of feature that were kept.
+    #[serde(skip_serializing_if = "is_default")]
     pub feature_types: Vec<String>,
     /// The modalities, layers and the like that the file offers.
+    #[serde(skip_serializing_if = "is_default")]
     pub choices: Vec<Choice>,
     /// The sheet that was taken.
     pub sheet: Option<String>,
@@ -97,12 +100,16 @@ pub struct Reading {
     /// The columns left out on request, those with missing values among them.
     pub dropped_columns: Vec<String>,
     /// The columns left out because they do not hold numbers.
+    #[serde(skip_serializing_if = "is_default")]
     pub text_columns: Vec<String>,
     /// The samples left out for their missing values.
+    #[serde(skip_serializing_if = "is_default")]
     pub dropped_rows: Vec<String>,
     /// How many values were missing.
+    #[serde(skip_serializing_if = "is_default")]
     pub missing_values: usize,
     /// What was done about them.
+    #[serde(skip_serializing_if = "is_default")]
     pub missing: Option<Missing>,
     /// The column, array or file that gave the labels.
     pub labels: Option<String>,
@@ -113,11 +120,17 @@ pub struct Reading {
     /// The last normalisation applied.
     pub normalize: Normalize,
     /// All the normalisations applied, in order.
+    #[serde(skip_serializing_if = "is_default")]
     pub normalizations: Normalizations,
     /// Details of what was decided and why.
     pub notes: Vec<String>,
     /// Guesses that the user should check, each with the option that overrides it.
     pub warnings: Vec<String>,
+}
+
+/// Fields that the first results lacked are written only where they say something.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Reading {

@@ -60,7 +60,8 @@ fn inspect_says_how_a_file_is_read() {
         (&described["min"], &described["labels"]),
         (&json!(-0.5), &json!({ "T": 2, "B": 1 }))
     );
-    folder.refuses("inspect t.csv", &["t.csv", "--label-column"]);
+    let text = folder.run("inspect t.csv").stdout;
+    assert_mentions(&text, &["3 samples x 2", "\"type\"", "--label-column"]);
     assert!(!folder.has("ucoot-out"));
 }
 
