@@ -2,15 +2,15 @@
 
 use super::{
     Halt,
-    choice::Solvers,
-    measure::{self, Quadratics, Stats},
-    precision,
+    choice::{Outlook, Solvers},
+    measure::{self, Quadratics, Readings, Stats},
+    precision::{self, Rounding, Sizes},
     shape::Shape,
-    step::{CostTerm, Linear, Request, Step, total_cost},
+    step::{CostTerm, Facts, Linear, Request, Step, total_cost},
 };
 use crate::{
     Axis, Result,
-    inner::{Subproblem, Weights},
+    inner::{PATIENCE, Subproblem, Weights},
     kernels::{Kernels, Vector},
     objective::{BlockTerms, WHOLE},
     prepare::Prepared,
@@ -32,6 +32,20 @@ pub(super) struct Block<K: Kernels> {
     /// The sum of the costs, when there are several.
     sum: K::Matrix,
     solvers: Solvers<K>,
+    /// After a step that held no surprise, its rounding. The next is solved with that in place of its
+    /// own, so that the host need not wait for the device in the middle of it.
+    trusted: Option<Rounding>,
+    underway: Option<Underway>,
+}
+
+/// A step whose numbers have not been read.
+struct Underway {
+    facts: Facts,
+    readings: Readings,
+    /// What it was solved with.
+    rounding: Rounding,
+    /// Its own sizes, if that was the last step's.
+    unread: Option<Sizes>,
 }
 
 impl<K: Kernels> Block<K> {
@@ -53,6 +67,8 @@ impl<K: Kernels> Block<K> {
             spare: kernels.empty(),
             sum: kernels.empty(),
             solvers: Solvers::new(kernels, items.map(|items| items.weights.len())),
+            trusted: None,
+            underway: None,
             weights,
         })
     }
@@ -80,6 +96,7 @@ impl<K: Kernels> Block<K> {
             measures: measure::of_product(&self.weights),
             ..Stats::default()
         };
+        (self.trusted, self.underway) = (None, None);
         self.solvers
             .restart(potentials.map(|values| kernels.vector(values)));
     }
@@ -108,15 +125,30 @@ impl<K: Kernels> Block<K> {
         terms: &BlockTerms,
         request: &Request,
     ) -> Result<(), Halt> {
+        self.launch(kernels, costs, terms, request)?;
+        self.finish()
+    }
+
+    /// [`step`](Self::step), but the stats may be those of the last step until [`finish`](Self::finish).
+    /// The plan, its shares and its potentials are ready for the kernels at once.
+    pub fn launch(
+        &mut self,
+        kernels: &K,
+        costs: &[CostTerm<K>],
+        terms: &BlockTerms,
+        request: &Request,
+    ) -> Result<(), Halt> {
         let (axis, dims, linear) = (self.axis, self.dims(), self.linear.as_ref());
         let weighted = linear.map(|cost| (terms.linear_weight, cost));
         let (matrix, offsets) = total_cost(kernels, costs, weighted, dims, &mut self.sum);
         let [source, target, entropy] = terms.strengths;
+        let penalties = [source, target];
         let problem = Subproblem {
             matrix,
             offsets: &offsets,
             weights: &self.weights,
-            penalties: [source, target],
+            bases: &Subproblem::bases(kernels, &offsets, &self.weights, penalties, entropy),
+            penalties,
             entropy,
         };
         let step = Step {
@@ -129,20 +161,57 @@ impl<K: Kernels> Block<K> {
             request,
         };
 
-        let rounding = precision::foresee(&step, self.stats.paid)?;
+        let (facts, sizes) = (step.facts(), Sizes::new(&step, self.stats.paid)?);
+        let trusted = self.trusted.take().filter(|_| facts.is_entropic());
+        let outlook = Outlook {
+            rounding: trusted.map_or_else(|| sizes.foresee(&step), Ok)?,
+            watched: trusted.is_none(),
+            spent: self.stats.effort.iterations,
+        };
         let stored = self.shape.stored().is_some();
         let (scalings, answer) = self
             .solvers
-            .solve(&step, rounding, stored, &mut self.spare)?;
+            .solve(&step, outlook, stored, &mut self.spare)?;
         let settled = self.shape.replace(&step, scalings, &mut self.spare)?;
 
         let plan = self.shape.stored().zip(settled);
-        (self.stats, self.potentials) = measure::step(&step, &answer, plan, &mut self.spare)?;
-        self.shares = answer.solved.shares;
+        let (readings, potentials) = Readings::new(&step, &answer, plan, &mut self.spare)?;
+        (self.shares, self.potentials) = (answer.solved.shares, potentials);
         if let Some(quadratics) = answer.quadratics {
             self.quadratics = quadratics;
         }
-        precision::check_paid(&step, self.stats.paid)
+        self.underway = Some(Underway {
+            facts,
+            readings,
+            rounding: answer.rounding,
+            unread: trusted.map(|_| sizes),
+        });
+        if trusted.is_none() {
+            self.finish()?;
+        }
+        Ok(())
+    }
+
+    /// Brings [`stats`](Self::stats) up to date, which waits for a step that is under way.
+    pub fn finish(&mut self) -> Result<(), Halt> {
+        let Some(Underway {
+            facts,
+            readings,
+            rounding,
+            unread,
+        }) = self.underway.take()
+        else {
+            return Ok(());
+        };
+        let rounding = unread.map_or(Ok(rounding), |sizes| sizes.rounding(&facts))?;
+        let last_noise = self.stats.noise;
+        self.stats = readings.stats(&facts, rounding)?;
+        let slight = 4.0 * rounding.noise * rounding.leverage <= facts.request.tolerance;
+        let steady = (0.5..=2.0).contains(&(rounding.noise / last_noise));
+        let smooth = facts.is_entropic() && self.stats.effort.iterations < PATIENCE;
+        self.trusted =
+            (K::DEFERS && smooth && !rounding.far && (slight || steady)).then_some(rounding);
+        precision::check_paid(&facts, self.stats.paid)
     }
 
     /// Splits a tiled plan's entropy from its cost, which takes a pass of its own.

@@ -13,29 +13,37 @@ const PRICED_OUT: f64 = 30.0;
 /// An item that the offsets leave less than this share of its weight counts as ruled out.
 const RULED_OUT: f64 = 0.1;
 
+/// The square of an item up to which the error of its costs is within what the objective is allowed.
+pub(super) fn harmless<K: Kernels>(
+    kernels: &K,
+    problem: &Subproblem<K>,
+    cost: &CostTerm<K>,
+) -> f64 {
+    if cost.message.factorised && strength(problem).is_finite() {
+        allowed_error(kernels) / (kernels.limits().rounding * cost.weight)
+    } else {
+        f64::INFINITY
+    }
+}
+
+fn strength<K: Kernels>(problem: &Subproblem<K>) -> f64 {
+    problem.penalties[0] + problem.penalties[1] + problem.entropy
+}
+
 /// Whether two items that the offsets rule out may in truth be cheap to match, at a cost that rounding
-/// has spoilt. `shares` are the marginals that the offsets alone give, and on one side at least no
-/// item's square is above `bound`.
+/// has spoilt.
 pub(super) fn hides_a_match<K: Kernels>(
     kernels: &K,
     problem: &Subproblem<K>,
     cost: &CostTerm<K>,
-    shares: &[K::Vector; 2],
-    bound: f64,
 ) -> Result<bool> {
-    let rounding = kernels.limits().rounding;
-    // Below this square, the error is within what the objective is allowed.
-    let harmless = allowed_error(kernels) / (rounding * cost.weight);
-    let strength = problem.penalties[0] + problem.penalties[1] + problem.entropy;
-    if !cost.message.factorised || bound <= harmless || strength.is_infinite() {
-        return Ok(false);
-    }
-    let ceiling = PRICED_OUT * strength.max(1.0) / cost.weight;
+    let (rounding, harmless) = (kernels.limits().rounding, harmless(kernels, problem, cost));
+    let ceiling = PRICED_OUT * strength(problem).max(1.0) / cost.weight;
     let far = |side: usize| -> Result<Vec<(usize, f64, f64)>> {
         let [squares, offsets, shares] = [
             &cost.message.squares[side],
             &cost.message.offsets[side],
-            &shares[side],
+            &problem.bases[side][1],
         ]
         .map(|vector| kernels.read_vector(vector));
         let (squares, offsets, shares) = (squares?, offsets?, shares?);

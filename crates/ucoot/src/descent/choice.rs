@@ -2,14 +2,14 @@
 
 use super::{
     Halt,
-    measure::{self, Quadratics},
+    measure::Quadratics,
     precision::{self, Rounding},
     shape::Scalings,
     step::Step,
 };
 use crate::{
     Divergence, Result,
-    inner::{Backstop, HostSolvers, Quadratic, Scaling, Solved, nnpr},
+    inner::{Backstop, Effort, HostSolvers, PATIENCE, Quadratic, Scaling, Solved, nnpr},
     kernels::Kernels,
 };
 
@@ -39,12 +39,20 @@ pub(super) struct Answer<K: Kernels> {
     pub quadratics: Option<Quadratics>,
 }
 
+/// What is known of a step before it is solved.
+#[derive(Clone, Copy)]
+pub(super) struct Outlook {
+    pub rounding: Rounding,
+    /// Whether the host sees how the solve goes, and so can step in if it crawls.
+    pub watched: bool,
+    /// The iterations of the last solve.
+    pub spent: usize,
+}
+
 /// The inner solvers of one plan. Each starts from its last answer.
 pub(super) struct Solvers<K: Kernels> {
     scaling: Scaling<K>,
     host: HostSolvers,
-    /// The iterations of the last solve.
-    spent: usize,
 }
 
 impl<K: Kernels> Solvers<K> {
@@ -52,7 +60,6 @@ impl<K: Kernels> Solvers<K> {
         Self {
             scaling: Scaling::new(kernels, dims),
             host: HostSolvers::default(),
-            spent: 0,
         }
     }
 
@@ -60,28 +67,27 @@ impl<K: Kernels> Solvers<K> {
     pub fn restart(&mut self, potentials: Option<K::Vector>) {
         self.scaling.seed(potentials);
         self.host.forget();
-        self.spent = 0;
     }
 
     /// Solves `step` with the solver that suits it. If the plan is `stored`, its kernel is left in `kernel`.
     pub fn solve(
         &mut self,
         step: &Step<K>,
-        rounding: Rounding,
+        outlook: Outlook,
         stored: bool,
         kernel: &mut K::Matrix,
     ) -> Result<(Scalings<K>, Answer<K>), Halt> {
+        let rounding = outlook.rounding;
         let [source, target, entropy] = step.terms.strengths;
         let negligible =
             stored && !precision::is_single(step.kernels) && rounding.noise > NEGLIGIBLE_ENTROPY;
         let unregularized = entropy == 0.0 || negligible;
         let multiplicative = step.request.nnpr && entropy == 0.0 && (source + target).is_finite();
         let (scalings, answer) = match step.request.divergence {
-            Divergence::Kl if multiplicative => self.by_nnpr(step, rounding, kernel)?,
-            Divergence::Kl if !unregularized => self.by_scaling(step, rounding, stored, kernel)?,
+            Divergence::Kl if multiplicative => by_nnpr(step, outlook, kernel)?,
+            Divergence::Kl if !unregularized => self.by_scaling(step, outlook, stored, kernel)?,
             Divergence::Kl | Divergence::L2 => self.on_host(step, rounding, kernel)?,
         };
-        self.spent = answer.solved.effort.iterations;
         Ok((
             scalings,
             Answer {
@@ -94,23 +100,35 @@ impl<K: Kernels> Solvers<K> {
     fn by_scaling(
         &mut self,
         step: &Step<K>,
-        rounding: Rounding,
+        Outlook {
+            rounding, watched, ..
+        }: Outlook,
         stored: bool,
         kernel: &mut K::Matrix,
     ) -> Result<(Scalings<K>, Answer<K>)> {
         let (kernels, problem) = (step.kernels, &step.problem);
-        let tolerance = (step.request.tolerance / measure::leverage(kernels, problem)?)
+        let tolerance = (step.request.tolerance / rounding.leverage)
             .max(rounding.noise)
             .max(10.0 * kernels.limits().rounding);
-        let mut backstop = Backstop {
-            kernels,
-            problem,
-            axis: step.axis,
-            kernel,
-            host: &mut self.host,
+        let (effort, paid) = if watched {
+            let mut backstop = Backstop {
+                kernels,
+                problem,
+                axis: step.axis,
+                kernel,
+                host: &mut self.host,
+            };
+            let (effort, paid) =
+                backstop.scale(&mut self.scaling, stored, tolerance, rounding.sharpness)?;
+            (effort.into(), paid)
+        } else {
+            let kernel = stored.then_some(kernel);
+            (
+                self.scaling
+                    .iterate(kernels, problem, kernel, tolerance, PATIENCE)?,
+                0.0,
+            )
         };
-        let (effort, paid) =
-            backstop.scale(&mut self.scaling, stored, tolerance, rounding.sharpness)?;
         let (solved, shifts) = self.scaling.finish(problem, effort);
         let scalings = if stored {
             Scalings::Factors(self.scaling.scalings(kernels, &solved.shares[0]))
@@ -156,35 +174,40 @@ impl<K: Kernels> Solvers<K> {
             },
         ))
     }
+}
 
-    fn by_nnpr(
-        &self,
-        step: &Step<K>,
-        mut rounding: Rounding,
-        kernel: &mut K::Matrix,
-    ) -> Result<(Scalings<K>, Answer<K>), Halt> {
-        let (kernels, problem, request) = (step.kernels, &step.problem, step.request);
-        // Stopping early blurs the plan as entropy would, and so changes the problem. The blur must
-        // stay slight, and must not come back, for the descent to settle.
-        let (tolerance, least) = (request.tolerance.min(0.25 * request.asked), self.spent);
-        let (solved, noise) = nnpr(
-            kernels,
-            problem,
-            kernel,
-            tolerance,
-            least,
-            rounding.magnitude,
-        )?;
-        rounding.noise += noise;
-        // It stops short only where the exponent has run out of digits.
-        if solved.effort.residual > (1.5 * tolerance.max(rounding.noise)).max(request.max_noise) {
-            return Err(Halt::Precision);
-        }
-        Ok((
-            unscaled(step),
-            Answer::new(solved, MatrixCost::Unknown, rounding),
-        ))
+fn by_nnpr<K: Kernels>(
+    step: &Step<K>,
+    Outlook {
+        mut rounding,
+        spent,
+        ..
+    }: Outlook,
+    kernel: &mut K::Matrix,
+) -> Result<(Scalings<K>, Answer<K>), Halt> {
+    let (kernels, problem, request) = (step.kernels, &step.problem, step.request);
+    // Stopping early blurs the plan as entropy would, and so changes the problem. The blur must
+    // stay slight, and must not come back, for the descent to settle.
+    let (tolerance, least) = (request.tolerance.min(0.25 * request.asked), spent);
+    let (solved, noise) = nnpr(
+        kernels,
+        problem,
+        kernel,
+        tolerance,
+        least,
+        rounding.magnitude,
+    )?;
+    rounding.noise += noise;
+    // It stops short only where the exponent has run out of digits.
+    if Effort::read(&solved.effort)?.residual
+        > (1.5 * tolerance.max(rounding.noise)).max(request.max_noise)
+    {
+        return Err(Halt::Precision);
     }
+    Ok((
+        unscaled(step),
+        Answer::new(solved, MatrixCost::Unknown, rounding),
+    ))
 }
 
 impl<K: Kernels> Answer<K> {

@@ -1,14 +1,16 @@
-//! The numbers that the objective needs from a solved plan. A step's read-backs after its solve are here.
+//! The numbers that the objective needs from a solved plan. A step asks for them all, and reads
+//! them when it must.
 
 use super::{
     choice::{Answer, MatrixCost},
-    step::Step,
+    precision::Rounding,
+    step::{Facts, Step},
 };
 use crate::{
     Error, Result,
     forbidden::INFEASIBLE_PRICE,
-    inner::{Effort, Subproblem, Weights},
-    kernels::{Kernels, Map, Settled, Vector},
+    inner::{Effort, Solved, Subproblem, Weights},
+    kernels::{Kernels, Later, Map, Settled, Vector},
     objective::{Measure, WHOLE},
 };
 
@@ -34,73 +36,184 @@ pub(super) struct Stats {
     pub unregularized: bool,
 }
 
-/// Measures a solved step. A plan that is stored comes with what was measured as it settled. Also
-/// returns the potentials of the whole cost. `scratch` may be overwritten.
-pub(super) fn step<K: Kernels>(
-    step: &Step<K>,
-    answer: &Answer<K>,
-    plan: Option<(&K::Matrix, Settled)>,
-    scratch: &mut K::Matrix,
-) -> Result<(Stats, [K::Vector; 2])> {
-    let (problem, solved) = (&step.problem, &answer.solved);
-    let mut potentials = [0, 1].map(|side| {
-        solved.potentials[side]
-            .clone()
-            .plus(1.0, &problem.offsets[side])
-    });
-    let means = Means::read(step, answer, &potentials)?;
-    let mut stats = Stats {
-        strengths: step.terms.strengths,
-        effort: solved.effort,
-        noise: answer.rounding.noise,
-        magnitude: answer.rounding.magnitude,
-        paid: answer.paid,
-        unregularized: answer.unregularized,
-        ..Stats::default()
-    };
-    if let Some(quadratics) = &answer.quadratics {
-        quadratics.record(&mut stats.measures);
+/// What a solved step has asked the kernels for.
+pub(super) struct Readings {
+    effort: Later,
+    /// The [`Means`].
+    means: Later,
+    /// The weight and the constant of each cost.
+    costs: Vec<[f64; 2]>,
+    matrix_cost: MatrixCost,
+    /// Only of a plan that is stored.
+    plan: Option<PlanReadings>,
+    /// For each stiff marginal, the weights' mean of the dual form of its penalty.
+    duals: [Option<Later>; 2],
+    /// The rest of the stats.
+    known: Stats,
+}
+
+struct PlanReadings {
+    settled: Later,
+    /// What it pays of the whole matrix, if the solver cannot tell.
+    whole: Option<Later>,
+    /// What it pays of the linear cost's matrix.
+    linear: Option<Later>,
+}
+
+impl Readings {
+    /// Asks for the measures of a solved step. A plan that is stored comes with what was measured as it
+    /// settled. Also returns the potentials of the whole cost. `scratch` may be overwritten.
+    pub fn new<K: Kernels>(
+        step: &Step<K>,
+        answer: &Answer<K>,
+        plan: Option<(&K::Matrix, Later)>,
+        scratch: &mut K::Matrix,
+    ) -> Result<(Self, [K::Vector; 2])> {
+        let (kernels, problem, solved) = (step.kernels, &step.problem, &answer.solved);
+        let mut potentials = [0, 1].map(|side| {
+            solved.potentials[side]
+                .clone()
+                .plus(1.0, &problem.offsets[side])
+        });
+        let mut known = Stats {
+            strengths: step.terms.strengths,
+            paid: answer.paid,
+            unregularized: answer.unregularized,
+            ..Stats::default()
+        };
+        if let Some(quadratics) = &answer.quadratics {
+            quadratics.record(&mut known.measures);
+        }
+        let plan = plan.map(|(plan, settled)| -> Result<_> {
+            let whole = matches!(answer.matrix_cost, MatrixCost::Unknown).then(|| {
+                kernels.combine(0.0, problem.matrix, scratch);
+                kernels.inner_later(scratch, plan)
+            });
+            let linear = step
+                .linear
+                .map(|cost| kernels.inner_later(&cost.matrix, plan));
+            Ok(PlanReadings {
+                settled,
+                whole: whole.transpose()?,
+                linear: linear.transpose()?,
+            })
+        });
+        let dual = |side| {
+            stiff_dual(
+                kernels,
+                problem,
+                side,
+                &potentials[side],
+                &solved.shares[side],
+            )
+        };
+        let readings = Self {
+            effort: solved.effort.clone(),
+            means: Means::ask(step, solved)?,
+            costs: step
+                .costs
+                .iter()
+                .map(|cost| [cost.weight, cost.message.constant])
+                .collect(),
+            matrix_cost: answer.matrix_cost,
+            plan: plan.transpose()?,
+            duals: [dual(0)?, dual(1)?],
+            known,
+        };
+        let constants = readings
+            .costs
+            .iter()
+            .map(|[weight, constant]| weight * constant);
+        potentials[0].apply(Map::Affine(1.0, constants.sum()));
+        Ok((readings, potentials))
     }
-    let matrix_cost = match plan {
-        Some(plan) => stored_plan(step, answer.matrix_cost, plan, &means, scratch, &mut stats)?,
-        None => means.dual,
-    };
-    if !step.costs.is_empty() {
-        stats.cost = matrix_cost;
+
+    pub fn stats(&self, facts: &Facts, rounding: Rounding) -> Result<Stats> {
+        let read = self.means.read()?;
+        let means = Means::of(&read);
+        let mut stats = Stats {
+            effort: Effort::read(&self.effort)?,
+            noise: rounding.noise,
+            magnitude: rounding.magnitude,
+            ..self.known
+        };
+        let matrix_cost = match &self.plan {
+            Some(plan) => self.stored_plan(plan, facts, &means, &mut stats)?,
+            None => means.dual,
+        };
+        if !self.costs.is_empty() {
+            stats.cost = matrix_cost;
+        }
+        for ([weight, constant], [rows, columns]) in self.costs.iter().zip(means.offsets) {
+            stats.cost += weight * (rows + columns + constant);
+        }
+        self.marginals(facts, &means, &mut stats)?;
+        Ok(stats)
     }
-    for (cost, offsets) in step.costs.iter().zip(&means.offsets) {
-        stats.cost += cost.weight * (offsets + cost.message.constant);
+
+    /// Sets a stored plan's change, entropy and linear cost in `stats`. Returns what it pays of the
+    /// other costs' matrices.
+    fn stored_plan(
+        &self,
+        plan: &PlanReadings,
+        facts: &Facts,
+        means: &Means,
+        stats: &mut Stats,
+    ) -> Result<f64> {
+        let settled = Settled::read(&plan.settled)?;
+        stats.change = settled.change;
+        stats.measures[WHOLE].kl = (settled.negentropy - means.log_weights).max(0.0);
+        let whole = match (&plan.whole, self.matrix_cost) {
+            (Some(whole), _) => whole.read()?[0],
+            (None, MatrixCost::Known(cost)) => cost,
+            (None, _) => means.dual - facts.strengths[WHOLE] * stats.measures[WHOLE].kl,
+        };
+        let Some(linear) = &plan.linear else {
+            return Ok(whole);
+        };
+        let ([price], [rows, columns]) = (linear.array()?, means.offsets[self.costs.len()]);
+        let paid = facts.linear_weight * price;
+        stats.paid = stats.paid.max(paid);
+        stats.linear = price + (rows + columns);
+        if stats.linear > INFEASIBLE_PRICE && facts.strengths[..WHOLE].contains(&f64::INFINITY) {
+            return Err(Error::Infeasible { axis: facts.axis });
+        }
+        Ok(whole - paid)
     }
-    marginals(step.kernels, problem, &means, &potentials, &mut stats)?;
-    let constants = step
-        .costs
-        .iter()
-        .map(|cost| cost.weight * cost.message.constant);
-    potentials[0].apply(Map::Affine(1.0, constants.sum()));
-    Ok((stats, potentials))
+
+    /// Sets the divergences of both marginals in `stats`, and the slack of the fixed ones.
+    fn marginals(&self, facts: &Facts, means: &Means, stats: &mut Stats) -> Result<()> {
+        for (side, dual) in self.duals.iter().enumerate() {
+            stats.measures[side].kl = means.kl[side].max(0.0);
+            let Some(dual) = dual else { continue };
+            let ([mean], penalty) = (dual.array()?, facts.strengths[side]);
+            if penalty.is_finite() {
+                let dual = -mean.max(f64::EPSILON - 1.0).ln_1p();
+                stats.measures[side].kl = dual.max(0.0);
+                stats.slack += penalty * dual.min(0.0);
+            } else {
+                stats.slack += mean;
+            }
+        }
+        Ok(())
+    }
 }
 
 /// The means of a step's vectors under the plan's marginals, by side or summed over both.
-struct Means {
+struct Means<'a> {
     /// Of the potentials less the offsets.
     dual: f64,
     log_weights: f64,
     /// Of the log of each share over its weight.
     kl: [f64; 2],
-    potentials: [f64; 2],
     /// Of the offsets of each cost, and then of the linear cost.
-    offsets: Vec<f64>,
+    offsets: &'a [[f64; 2]],
 }
 
-impl Means {
-    /// In one read-back.
-    fn read<K: Kernels>(
-        step: &Step<K>,
-        answer: &Answer<K>,
-        potentials: &[K::Vector; 2],
-    ) -> Result<Self> {
+impl<'a> Means<'a> {
+    fn ask<K: Kernels>(step: &Step<K>, solved: &Solved<K>) -> Result<Later> {
         let (shares, logs) = (
-            &answer.solved.shares,
+            &solved.shares,
             step.problem.weights.each_ref().map(|weights| &weights.logs),
         );
         let ratios = [0, 1].map(|side| {
@@ -111,122 +224,57 @@ impl Means {
                 .mapped(Map::Clamp(-800.0, 1.0))
                 .plus(-1.0, logs[side])
         });
-        let own = [
-            answer.solved.potentials.each_ref(),
-            logs,
-            ratios.each_ref(),
-            potentials.each_ref(),
-        ];
         let offsets = step.costs.iter().map(|cost| &cost.message.offsets);
         let offsets = offsets.chain(step.linear.map(|cost| &cost.offsets));
-        let pairs: Vec<_> = own
+        let pairs: Vec<_> = [solved.potentials.each_ref(), logs, ratios.each_ref()]
             .into_iter()
             .chain(offsets.map(<[_; 2]>::each_ref))
             .flat_map(|[rows, columns]| [[rows, &shares[0]], [columns, &shares[1]]])
             .collect();
-        let mut read = vec![[0.0; 2]; pairs.len() / 2];
-        step.kernels.dots_into(&pairs, read.as_flattened_mut())?;
-        let both = |[rows, columns]: &[f64; 2]| rows + columns;
-        Ok(Self {
-            dual: both(&read[0]),
-            log_weights: both(&read[1]),
+        step.kernels.dots_later(&pairs)
+    }
+
+    fn of(read: &'a [f64]) -> Self {
+        let (read, _) = read.as_chunks();
+        let both = |[rows, columns]: [f64; 2]| rows + columns;
+        Self {
+            dual: both(read[0]),
+            log_weights: both(read[1]),
             kl: read[2],
-            potentials: read[3],
-            offsets: read[own.len()..].iter().map(both).collect(),
-        })
-    }
-}
-
-/// Sets a stored plan's change, entropy and linear cost in `stats`. Returns what it pays of the other
-/// costs' matrices.
-fn stored_plan<K: Kernels>(
-    step: &Step<K>,
-    matrix_cost: MatrixCost,
-    (plan, settled): (&K::Matrix, Settled),
-    means: &Means,
-    scratch: &mut K::Matrix,
-    stats: &mut Stats,
-) -> Result<f64> {
-    let (kernels, problem) = (step.kernels, &step.problem);
-    stats.change = settled.change;
-    stats.measures[WHOLE].kl = (settled.negentropy - means.log_weights).max(0.0);
-    let whole = match matrix_cost {
-        MatrixCost::Known(cost) => cost,
-        MatrixCost::Dual => means.dual - problem.entropy * stats.measures[WHOLE].kl,
-        MatrixCost::Unknown => {
-            kernels.combine(0.0, problem.matrix, scratch);
-            kernels.inner(scratch, plan)?
+            offsets: &read[3..],
         }
-    };
-    let Some(linear) = step.linear else {
-        return Ok(whole);
-    };
-    let price = kernels.inner(&linear.matrix, plan)?;
-    let paid = step.terms.linear_weight * price;
-    stats.paid = stats.paid.max(paid);
-    stats.linear = price + means.offsets[step.costs.len()];
-    if stats.linear > INFEASIBLE_PRICE && problem.penalties.contains(&f64::INFINITY) {
-        return Err(Error::Infeasible { axis: step.axis });
     }
-    Ok(whole - paid)
 }
 
-/// Sets the divergences of both marginals in `stats`, and the slack of the fixed ones.
-fn marginals<K: Kernels>(
+/// Asks for the dual form of a penalty, if it is stiff. That equals the penalty at the optimum, and errs
+/// only to second order.
+fn stiff_dual<K: Kernels>(
     kernels: &K,
     problem: &Subproblem<K>,
-    means: &Means,
-    potentials: &[K::Vector; 2],
-    stats: &mut Stats,
-) -> Result<()> {
-    for (side, penalty) in problem.penalties.into_iter().enumerate() {
-        stats.measures[side].kl = means.kl[side].max(0.0);
-        if !is_stiff(penalty, problem.entropy) {
-            continue;
-        }
-        // The dual form of the penalty equals it at the optimum, and errs only to second order.
-        let centered = potentials[side]
-            .clone()
-            .mapped(Map::Affine(1.0, -means.potentials[side]));
-        let weights = &problem.weights[side].values;
-        if penalty.is_finite() {
-            let ratios = centered
-                .mapped(Map::Affine(-penalty.recip(), 0.0))
-                .mapped(Map::ExpM1);
-            let [excess] = kernels.dots([[weights, &ratios]])?;
-            let dual = -excess.max(f64::EPSILON - 1.0).ln_1p();
-            stats.measures[side].kl = dual.max(0.0);
-            stats.slack += penalty * dual.min(0.0);
-        } else {
-            stats.slack += kernels.dots([[weights, &centered]])?[0];
-        }
+    side: usize,
+    potentials: &K::Vector,
+    shares: &K::Vector,
+) -> Result<Option<Later>> {
+    let penalty = problem.penalties[side];
+    if !is_stiff(penalty, problem.entropy) {
+        return Ok(None);
     }
-    Ok(())
+    let mut terms = potentials.clone();
+    terms.center(shares);
+    if penalty.is_finite() {
+        terms
+            .apply(Map::Affine(-penalty.recip(), 0.0))
+            .apply(Map::ExpM1);
+    }
+    kernels
+        .dots_later(&[[&problem.weights[side].values, &terms]])
+        .map(Some)
 }
 
 /// Whether a penalty is so large that it would multiply the solver's own error into the objective.
 /// Such a marginal is treated like a fixed one, through its potentials. Costs are of order 1.
 pub(super) fn is_stiff(penalty: f64, entropy: f64) -> bool {
     penalty > 1e3 * (10.0 * entropy).max(1.0)
-}
-
-/// How many times larger than the target marginal's error the relative error of the cost can be. It
-/// is above 1 when that marginal is fixed and a few of its items cost far more than the rest.
-pub(super) fn leverage<K: Kernels>(kernels: &K, problem: &Subproblem<K>) -> Result<f64> {
-    if !is_stiff(problem.penalties[1], problem.entropy) {
-        return Ok(1.0);
-    }
-    let ([_, shares], offsets) = (problem.base(kernels, 1), &problem.offsets[1]);
-    let [mean] = kernels.dots([[&shares, offsets]])?;
-    // Costs are of order 1 in the solver's units. The cap keeps the squares in range.
-    let ratios = offsets
-        .clone()
-        .mapped(Map::Affine(mean.abs().max(1.0).recip(), 0.0))
-        .mapped(Map::Clamp(-1e6, 1e6));
-    let mut weighted = shares;
-    weighted.multiply(&ratios);
-    let [square] = kernels.dots([[&weighted, &ratios]])?;
-    Ok(square.sqrt().max(1.0))
 }
 
 fn dot(first: &[f64], second: &[f64]) -> f64 {

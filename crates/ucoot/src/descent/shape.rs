@@ -4,7 +4,7 @@ use super::step::Step;
 use crate::{
     Error, Result,
     inner::Weights,
-    kernels::{Factors, Kernels, Settled},
+    kernels::{Factors, Kernels, Later},
 };
 
 /// The plan `exp(weight · left · right + row shift + column shift)`.
@@ -62,21 +62,21 @@ impl<K: Kernels> Shape<K> {
         }
     }
 
-    /// Becomes the plan that `step` was solved to. A stored plan is measured on the way, and leaves the
-    /// one before it in `kernel`.
+    /// Becomes the plan that `step` was solved to. A stored plan is measured on the way, which gives a
+    /// [`Settled`](crate::kernels::Settled), and leaves the one before it in `kernel`.
     pub fn replace(
         &mut self,
         step: &Step<K>,
         scalings: Scalings<K>,
         kernel: &mut K::Matrix,
-    ) -> Result<Option<Settled>> {
+    ) -> Result<Option<Later>> {
         let matrix = step.problem.matrix;
         match (self, scalings, matrix.right) {
             (Self::Stored(plan), Scalings::Factors(factors), _) => {
                 let negligible = step.request.tolerance.min(1e-3);
-                let settled = step
-                    .kernels
-                    .settle(kernel, factors.each_ref(), plan, negligible)?;
+                let settled =
+                    step.kernels
+                        .settle_later(kernel, factors.each_ref(), plan, negligible)?;
                 std::mem::swap(plan, kernel);
                 Ok(Some(settled))
             }

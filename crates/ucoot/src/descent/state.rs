@@ -172,6 +172,9 @@ impl<K: Kernels> State<K> {
         self.samples.step(kernels, &costs, &terms, request)?;
 
         let lone = (costs.len() == 1).then_some(multiplicity * self.samples.stats.cost);
+        if let Some(term) = &mut self.tables {
+            term.features.finish()?;
+        }
         if let Some(term) = &mut self.distances {
             let overpaid = term.overpaid(kernels, &self.samples, on_distances, lone)?;
             self.samples.stats.cost -= overpaid / multiplicity;

@@ -5,7 +5,7 @@ use crate::{
     Axis, Divergence, Result,
     inner::Subproblem,
     kernels::{Factors, Kernels, Map, Vector},
-    objective::{BlockTerms, Strengths},
+    objective::{BlockTerms, Strengths, WHOLE},
     prepare::LinearCost,
 };
 
@@ -57,6 +57,40 @@ pub(super) struct Step<'a, K: Kernels> {
     pub linear: Option<&'a Linear<K>>,
     pub terms: &'a BlockTerms,
     pub request: &'a Request,
+}
+
+/// What the host knows of a step. It outlasts the step's costs.
+#[derive(Clone, Copy)]
+pub(super) struct Facts {
+    pub axis: Axis,
+    /// Both penalties and the entropy.
+    pub strengths: [f64; 3],
+    pub linear_weight: f64,
+    /// The largest entry of the linear cost's matrix, or 0.
+    pub linear_extent: f64,
+    pub request: Request,
+    /// The relative error of one rounding.
+    pub rounding: f64,
+}
+
+impl Facts {
+    /// Whether the scaling solver suits the step.
+    pub fn is_entropic(&self) -> bool {
+        self.strengths[WHOLE] > 0.0 && self.request.divergence == Divergence::Kl
+    }
+}
+
+impl<K: Kernels> Step<'_, K> {
+    pub fn facts(&self) -> Facts {
+        Facts {
+            axis: self.axis,
+            strengths: self.terms.strengths,
+            linear_weight: self.terms.linear_weight,
+            linear_extent: self.linear.map_or(0.0, |cost| cost.extent),
+            request: *self.request,
+            rounding: self.kernels.limits().rounding,
+        }
+    }
 }
 
 /// The matrix and the offsets of the sum of the costs and a weighted linear cost. A lone matrix keeps

@@ -55,7 +55,8 @@ impl<K: Kernels> TableTerm<K> {
         Ok(())
     }
 
-    /// Solves the feature plan for its current cost, pushed on by `momentum`.
+    /// Solves the feature plan for its current cost, pushed on by `momentum`. Its stats are read
+    /// with those of the sample step.
     pub fn step(
         &mut self,
         kernels: &K,
@@ -67,7 +68,7 @@ impl<K: Kernels> TableTerm<K> {
         let cost = self
             .pairing
             .cost(Axis::Features, self.to_features.used(), 1.0);
-        self.features.step(kernels, &[cost], terms, request)
+        self.features.launch(kernels, &[cost], terms, request)
     }
 
     /// The cost that the feature plan sets for the samples.

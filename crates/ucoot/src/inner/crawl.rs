@@ -7,7 +7,7 @@ use crate::{
 };
 
 /// The passes after which a scaling solve at a small `ε` restarts from the exact potentials.
-const PATIENCE: usize = 150;
+pub(crate) const PATIENCE: usize = 150;
 const MAX_PASSES: usize = 1500;
 /// A cost this many times `ε` makes scaling crawl from any but a very good start.
 const SHARP: f64 = 300.0;
@@ -37,13 +37,13 @@ impl<K: Kernels> Backstop<'_, K> {
         let Self {
             kernels, problem, ..
         } = *self;
-        let mut effort = scaling.iterate(
+        let mut effort = Effort::read(&scaling.iterate(
             kernels,
             problem,
             stored.then_some(self.kernel),
             tolerance,
             PATIENCE,
-        )?;
+        )?)?;
         if effort.residual <= tolerance || !stored {
             return Ok((effort, 0.0));
         }
@@ -68,7 +68,13 @@ impl<K: Kernels> Backstop<'_, K> {
             offsets: &offsets,
             ..*problem
         };
-        effort = scaling.iterate(kernels, &problem, Some(self.kernel), tolerance, MAX_PASSES)?;
+        effort = Effort::read(&scaling.iterate(
+            kernels,
+            &problem,
+            Some(self.kernel),
+            tolerance,
+            MAX_PASSES,
+        )?)?;
         effort.iterations += spent;
         Ok((effort, paid))
     }

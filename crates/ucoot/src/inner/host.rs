@@ -197,7 +197,8 @@ impl HostPlan {
             effort: Effort {
                 iterations: 1,
                 residual: if converged { 0.0 } else { 2.0 },
-            },
+            }
+            .into(),
         }
     }
 }

@@ -6,7 +6,6 @@
 //! <C, P> + λ1 D(P1 | a) + λ2 D(P2 | b) + ε D(P | a⊗b)
 //! ```
 
-mod anderson;
 mod crawl;
 mod exact;
 mod host;
@@ -17,13 +16,16 @@ mod random;
 mod scaling;
 mod wide;
 
-pub(crate) use crawl::Backstop;
+pub(crate) use crawl::{Backstop, PATIENCE};
 pub(crate) use host::HostSolvers;
 pub(crate) use nnpr::nnpr;
 pub(crate) use quadratic::Quadratic;
 pub(crate) use scaling::Scaling;
 
-use crate::kernels::{Factors, Kernels, Map, Vector};
+use crate::{
+    Result,
+    kernels::{Factors, Kernels, Later, Map, Vector},
+};
 
 /// One side's weights. They are positive and sum to 1.
 pub(crate) struct Weights<K: Kernels> {
@@ -49,6 +51,8 @@ pub(crate) struct Subproblem<'a, K: Kernels> {
     pub matrix: Factors<'a, K::Matrix>,
     pub offsets: &'a [K::Vector; 2],
     pub weights: &'a [Weights<K>; 2],
+    /// By side, the marginal that the offsets alone would give, as logs and as shares.
+    pub bases: &'a [[K::Vector; 2]; 2],
     pub penalties: [f64; 2],
     pub entropy: f64,
 }
@@ -58,19 +62,24 @@ impl<K: Kernels> Subproblem<'_, K> {
         self.weights.each_ref().map(|weights| weights.host.len())
     }
 
-    /// The marginal that the offsets alone would give on one side, as logs and as shares.
-    pub fn base(&self, kernels: &K, side: usize) -> [K::Vector; 2] {
+    /// The [`bases`](Self#structfield.bases) of a problem.
+    pub fn bases(
+        kernels: &K,
+        offsets: &[K::Vector; 2],
+        weights: &[Weights<K>; 2],
+        penalties: [f64; 2],
+        entropy: f64,
+    ) -> [[K::Vector; 2]; 2] {
         let huge = kernels.limits().huge;
-        let gain = (self.penalties[side] + self.entropy).recip();
-        let bound = huge / gain.max(1.0);
-        let offsets = self.offsets[side].clone().mapped(Map::Clamp(-bound, bound));
-        let mut logs = self.weights[side]
-            .logs
-            .clone()
-            .plus(-gain.min(huge), &offsets);
-        let mut shares = offsets;
-        logs.log_normalize(&mut shares);
-        [logs, shares]
+        [0, 1].map(|side| {
+            let gain = (penalties[side] + entropy).recip();
+            let bound = huge / gain.max(1.0);
+            let offsets = offsets[side].clone().mapped(Map::Clamp(-bound, bound));
+            let mut logs = weights[side].logs.clone().plus(-gain.min(huge), &offsets);
+            let mut shares = offsets;
+            logs.log_normalize(&mut shares);
+            [logs, shares]
+        })
     }
 }
 
@@ -79,7 +88,8 @@ pub(crate) struct Solved<K: Kernels> {
     pub shares: [K::Vector; 2],
     /// The dual potentials less the offsets.
     pub potentials: [K::Vector; 2],
-    pub effort: Effort,
+    /// The [`Effort`].
+    pub effort: Later,
 }
 
 /// How far an inner solver got.
@@ -88,4 +98,20 @@ pub(crate) struct Effort {
     pub iterations: usize,
     /// A bound on the L1 error of the marginals.
     pub residual: f64,
+}
+
+impl Effort {
+    pub fn read(effort: &Later) -> Result<Self> {
+        let [iterations, residual] = effort.array()?;
+        Ok(Self {
+            iterations: iterations as usize,
+            residual,
+        })
+    }
+}
+
+impl From<Effort> for Later {
+    fn from(effort: Effort) -> Self {
+        Self::Known(vec![effort.iterations as f64, effort.residual])
+    }
 }

@@ -58,7 +58,8 @@ pub(crate) fn nnpr<K: Kernels>(
         effort: Effort {
             iterations: state.passes,
             residual,
-        },
+        }
+        .into(),
     };
     Ok((solved, rounding * state.updates))
 }

@@ -5,8 +5,12 @@
 
 #[cfg(test)]
 pub(crate) mod allocations;
+mod anderson;
 mod fused;
+mod later;
 mod portable;
+mod scaler;
+mod stepwise;
 pub(crate) mod tensors;
 #[cfg(all(test, feature = "flex"))]
 mod tests;
@@ -15,7 +19,10 @@ mod tiled;
 use burn::tensor::{DType, Device, Tensor};
 
 pub(crate) use fused::{Fused, raise_maxima, vectorize};
+pub(crate) use later::Later;
 pub(crate) use portable::Portable;
+pub(crate) use scaler::{Iterate, Marginal, Opening, Scaler, Task};
+use stepwise::Stepwise;
 pub(crate) use tiled::Tiled;
 
 use crate::Result;
@@ -71,7 +78,7 @@ impl Limits {
     }
 
     /// Kernel entries whose exponent is below this are exactly 0. Times a scaling, the rest stay normal.
-    pub fn cut(self) -> f64 {
+    pub const fn cut(self) -> f64 {
         -1.85 * self.range
     }
 }
@@ -194,15 +201,26 @@ pub(crate) struct Settled {
     pub change: f64,
 }
 
+impl Settled {
+    /// From what [`Kernels::settle_later`] gave.
+    pub fn read(measures: &Later) -> Result<Self> {
+        let [negentropy, change] = measures.array()?;
+        Ok(Self { negentropy, change })
+    }
+}
+
 /// Matrix operations. Each writes to an `out` whose memory it reuses where it can.
 pub(crate) trait Kernels: Sized + Send + Sync {
     type Vector: Vector;
     type Matrix: Clone + Send + Sync;
     /// Memory that one pass leaves for the next.
     type Scratch: Default + Send;
+    type Scaler: Scaler<Self>;
 
-    /// The passes between two readbacks of the residual.
+    /// The passes between two checks of the residual.
     const PASSES_PER_CHECK: usize;
+    /// Whether a [`Later`] is worth reading later, since the host then waits for the device less often.
+    const DEFERS: bool = false;
 
     fn limits(&self) -> Limits;
 
@@ -278,6 +296,27 @@ pub(crate) trait Kernels: Sized + Send + Sync {
         let mut out = [0.0; N];
         self.dots_into(&pairs, &mut out)?;
         Ok(out)
+    }
+
+    fn dots_later(&self, pairs: &[[&Self::Vector; 2]]) -> Result<Later> {
+        let mut out = vec![0.0; pairs.len()];
+        self.dots_into(pairs, &mut out)?;
+        Ok(Later::Known(out))
+    }
+
+    fn inner_later(&self, first: &Self::Matrix, second: &Self::Matrix) -> Result<Later> {
+        Ok(Later::Known(vec![self.inner(first, second)?]))
+    }
+
+    fn settle_later(
+        &self,
+        kernel: &mut Self::Matrix,
+        scalings: [&Self::Vector; 2],
+        previous: &Self::Matrix,
+        negligible: f64,
+    ) -> Result<Later> {
+        let settled = self.settle(kernel, scalings, previous, negligible)?;
+        Ok(Later::Known(vec![settled.negentropy, settled.change]))
     }
 
     fn filled(&self, len: usize, value: f64) -> Self::Vector {

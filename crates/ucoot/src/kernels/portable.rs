@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use burn::tensor::{DType, Device, Tensor};
 
-use super::{Factors, Kernels, Limits, Map, Pass, Settled, Sums, Vector, tensors};
+use super::{Factors, Kernels, Limits, Map, Pass, Settled, Stepwise, Sums, Vector, tensors};
 use crate::Result;
 
 type Matrix = Tensor<2>;
@@ -167,6 +167,7 @@ impl Kernels for Portable {
     type Vector = Tensor<1>;
     type Matrix = Matrix;
     type Scratch = ();
+    type Scaler = Stepwise<Self>;
 
     const PASSES_PER_CHECK: usize = 5;
 

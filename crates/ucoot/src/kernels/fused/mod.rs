@@ -22,7 +22,7 @@ pub(crate) use simd::Real;
 use simd::vectorized;
 pub(crate) use transfer::{raise_maxima, softmax_rows};
 
-use super::{Factors, Kernels, Limits, Pass, Settled, Sums, tensors::ranges};
+use super::{Factors, Kernels, Limits, Pass, Settled, Stepwise, Sums, tensors::ranges};
 use crate::Result;
 
 /// Runs `body` with the widest vector instructions that this CPU has. It and all that it calls must be
@@ -73,6 +73,7 @@ impl<T: Real> Kernels for Fused<T> {
     type Vector = Vec<f64>;
     type Matrix = Matrix<T>;
     type Scratch = pass::Scratch<T>;
+    type Scaler = Stepwise<Self>;
 
     const PASSES_PER_CHECK: usize = 1;
 

@@ -1,13 +1,21 @@
 //! Anderson acceleration of a fixed-point iteration (Walker and Ni, 2011).
 
-use crate::kernels::{Kernels, Map, Vector};
+use super::{Kernels, Map, Vector};
 
 /// The past steps that a proposal mixes.
 pub(super) const DEPTH: usize = 6;
 
 /// The furthest that the first proposal moves any entry from the plain step. The limit grows while
 /// proposals succeed, since a group of items that is losing its mass may have thousands to travel.
-const FIRST_RADIUS: f64 = 5.0;
+pub(super) const FIRST_RADIUS: f64 = 5.0;
+/// What a proposal multiplies the radius by, what a retreat divides it by, and its range.
+pub(super) const GROWTH: f64 = 1.5;
+pub(super) const SHRINKAGE: f64 = 6.0;
+pub(super) const RADII: [f64; 2] = [1e-3, 1e6];
+/// The share by which the diagonal of the normal equations is raised.
+pub(super) const RIDGE: f64 = 1e-6;
+/// A weight from here up means that those equations were singular.
+pub(super) const LARGEST_WEIGHT: f64 = 1e8;
 
 /// The differences between successive images and between successive residuals.
 pub(super) struct Anderson<K: Kernels> {
@@ -100,7 +108,7 @@ impl<K: Kernels> Anderson<K> {
             .apply(Map::Clamp(-self.radius, self.radius))
             .multiply(mask)
             .add_scaled(1.0, &self.last[0]);
-        self.radius = (1.5 * self.radius).min(1e6);
+        self.radius = (GROWTH * self.radius).min(RADII[1]);
         true
     }
 
@@ -108,8 +116,11 @@ impl<K: Kernels> Anderson<K> {
     pub fn retreat(&mut self, out: &mut K::Vector) {
         out.assign(&self.last[0])
             .add_scaled(-1.0, &self.images[(self.pushed - 1) % DEPTH]);
-        (self.has_last, self.pushed, self.radius) =
-            (false, 0, (self.radius / 6.0).clamp(1e-3, FIRST_RADIUS));
+        (self.has_last, self.pushed, self.radius) = (
+            false,
+            0,
+            (self.radius / SHRINKAGE).clamp(RADII[0], FIRST_RADIUS),
+        );
     }
 }
 
@@ -120,7 +131,7 @@ fn least_squares(
     count: usize,
 ) -> Option<[f64; DEPTH]> {
     for (k, row) in gram.iter_mut().enumerate().take(count) {
-        row[k] *= 1.0 + 1e-6;
+        row[k] *= 1.0 + RIDGE;
     }
     // The matrix is positive definite, so elimination needs no pivoting.
     for k in 0..count {
@@ -135,5 +146,5 @@ fn least_squares(
         }
     }
     (0..count).for_each(|k| mix[k] /= gram[k][k]);
-    (count > 0 && mix.iter().all(|weight| weight.abs() < 1e8)).then_some(mix)
+    (count > 0 && mix.iter().all(|weight| weight.abs() < LARGEST_WEIGHT)).then_some(mix)
 }
