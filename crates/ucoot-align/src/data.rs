@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 
 use burn::tensor::Tensor;
 use ucoot::{Axis, Side};
-use ucoot_io::{Reading, Table};
+use ucoot_io::{Kept, Reading, Roster, Table};
 
 use crate::tensors;
 
@@ -17,18 +17,26 @@ pub type Classes = Vec<Option<usize>>;
 pub struct Items {
     pub count: usize,
     pub names: Option<Vec<String>>,
+    /// Which of the file's they are, if some were dropped for missing values.
+    kept: Option<Kept>,
 }
 
 impl Items {
     pub fn of(table: &Table) -> [Self; 2] {
         [
-            (table.rows(), table.row_names()),
-            (table.columns(), table.column_names()),
+            (table.rows(), table.row_names(), table.samples()),
+            (table.columns(), table.column_names(), table.features()),
         ]
-        .map(|(count, names)| Self {
+        .map(|(count, names, roster)| Self {
             count,
             names: names.map(<[_]>::to_vec),
+            kept: roster.kept().cloned(),
         })
+    }
+
+    /// The items as weights, labels, pairs and costs refer to them.
+    pub fn roster(&self) -> Roster<'_> {
+        Roster::new(self.names.as_deref(), self.count).with_kept(self.kept.as_ref())
     }
 
     pub fn name(&self, index: usize) -> Cow<'_, str> {

@@ -60,8 +60,9 @@ pub use folder::{Folder, Saved};
 pub use job::Job;
 pub use measure::Measure;
 pub use options::Options;
+pub use setup::Contents;
 pub use tune::{Trial, Tuning};
 #[doc(no_inline)]
 pub use ucoot::{Axis, Side};
 #[doc(no_inline)]
-pub use ucoot_io::Table;
+pub use ucoot_io::{Matrix, Table};

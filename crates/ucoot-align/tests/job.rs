@@ -239,7 +239,7 @@ fn bad_options_and_data_are_refused_with_their_cause() {
         (
             "target",
             not_finite,
-            "target has NaN for sample 0 and feature 1",
+            "the target table, row 1, column 2: the value is missing (NaN); pass --target-missing",
         ),
         ("sample-cost", table([0.0, 1.0]), "must be 24 x 24"),
         ("target-sample-weights", json!([1, 2]), "the list has 2"),
@@ -310,4 +310,55 @@ fn tuning_keeps_the_best_trial() {
     assert_eq!((tuning.measure, tuning.trials.len()), (Measure::Foscttm, 2));
     assert_eq!(tuning.trials[tuning.best].eps, 0.05.into());
     assert_eq!(tuning.alignment.score(Measure::Foscttm), Some(0.0));
+}
+
+#[test]
+fn a_sparse_matrix_loses_its_incomplete_rows_and_so_do_its_weights_and_pairs() {
+    let mut job = job()
+        .with("missing", "drop-rows")
+        .unwrap()
+        .with("source-top-features", 2)
+        .unwrap();
+    let (pointers, values) = ([0, 2, 3, 4, 5], [1.0, 0.5, f64::NAN, 3.0, 2.0]);
+    let matrix = ucoot_align::Matrix::csr(&pointers, &[0, 7, 0, 0, 3], &values, 4, 9).unwrap();
+    job.set_matrix(Side::Source, matrix).unwrap();
+    job.target = Some(
+        Table::new(vec![1.0, 0.0, 9.0, 9.0, 3.0, 0.0, 0.0, 2.0], 4, 2)
+            .unwrap()
+            .into(),
+    );
+    job.terms.source_sample_weights = Some(vec![0.125, 5.0, 0.25, 0.625].into());
+    let mut unpaired = job.clone();
+    unpaired.known.score_pairs = Some(Pairing::Memory(vec![(1, 1)]));
+    assert!(
+        unpaired
+            .run()
+            .is_err_and(|error| error.to_string().contains("--missing leaves"))
+    );
+    let alignment = job.with("lambda", "inf,1").unwrap().run().unwrap();
+    assert_eq!(
+        alignment.names(Side::Source, Axis::Samples).unwrap(),
+        ["0", "2", "3"]
+    );
+    assert_eq!(
+        alignment.names(Side::Source, Axis::Features).unwrap(),
+        ["0", "3"]
+    );
+    let plan = alignment
+        .solution()
+        .plan(Axis::Samples)
+        .unwrap()
+        .normalized_rows(0..3)
+        .unwrap();
+    let sums = plan
+        .sum_dim(1)
+        .into_data()
+        .iter::<f64>()
+        .collect::<Vec<_>>();
+    assert!(
+        sums.iter()
+            .zip([0.125, 0.25, 0.625])
+            .all(|(sum, weight)| (sum - weight).abs() < 1e-4),
+        "{sums:?}"
+    );
 }

@@ -134,6 +134,9 @@ impl From<Table> for Matrix {
             row_names: table.row_names,
             column_names: table.column_names,
             labels: table.labels,
+            kept_rows: table.kept_rows,
+            kept_columns: table.kept_columns,
+            reading: table.reading,
             ..Raw::new(
                 Format::Memory,
                 Data::Dense(table.values),

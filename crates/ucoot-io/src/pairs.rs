@@ -78,9 +78,7 @@ impl Pairs {
 
     /// Like [`resolve`](Self::resolve), and a pair with an item that was dropped is left out.
     pub fn between(&self, source: Roster, target: Roster) -> Result<Vec<(usize, usize)>> {
-        let left = |(i, j)| source.position(i).zip(target.position(j));
-        let all = self.indices(source.whole(), target.whole())?;
-        let pairs: Vec<_> = all.into_iter().filter_map(left).collect();
+        let pairs = source.pairs_left(target, self.indices(source.whole(), target.whole())?);
         if pairs.is_empty() {
             let problem = "each of its pairs has an item that was dropped for a missing value";
             return Err(Error::content(&self.path, problem));

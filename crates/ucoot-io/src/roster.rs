@@ -60,6 +60,11 @@ impl<'a> Roster<'a> {
         Self { kept, ..self }
     }
 
+    /// The items' names, if they have any.
+    pub fn names(&self) -> Option<&'a [String]> {
+        self.names
+    }
+
     /// Which items are left, if some were dropped.
     pub fn kept(&self) -> Option<&'a Kept> {
         self.kept
@@ -79,7 +84,8 @@ impl<'a> Roster<'a> {
     }
 
     /// The items before any was dropped.
-    pub(crate) fn whole(&self) -> Self {
+    #[must_use]
+    pub fn whole(&self) -> Self {
         self.kept
             .map_or(*self, |kept| Self::new(kept.names.as_deref(), kept.total))
     }
@@ -89,12 +95,23 @@ impl<'a> Roster<'a> {
         Self::new(self.whole().names.and(self.names), self.count)
     }
 
-    /// Those of `all`, one for each item of [`Self::whole`], that belong to the items left.
-    pub(crate) fn select<T: Clone>(&self, all: Vec<T>) -> Vec<T> {
+    /// Of one value for each item before any was dropped, those of the items that are left. A list
+    /// of another length is returned as it is.
+    pub fn select<T: Clone>(&self, all: Vec<T>) -> Vec<T> {
         match self.kept {
-            Some(kept) => pick(&all, &kept.indices),
-            None => all,
+            Some(kept) if all.len() == kept.total => pick(&all, &kept.indices),
+            _ => all,
         }
+    }
+
+    /// Pairs of indices from before any item was dropped, as pairs of those left here and in `other`.
+    pub fn pairs_left(
+        &self,
+        other: Self,
+        pairs: impl IntoIterator<Item = (usize, usize)>,
+    ) -> Vec<(usize, usize)> {
+        let left = |(i, j)| self.position(i).zip(other.position(j));
+        pairs.into_iter().filter_map(left).collect()
     }
 }
 

@@ -71,6 +71,11 @@ macro_rules! from_path {
 
 from_path!(&str, String, &Path, PathBuf);
 
+/// Whether `word` is `keyword`. In another letter case it is, unless `folder` has such a file.
+pub fn is_keyword(word: &OsStr, keyword: &str, folder: &Path) -> bool {
+    word == keyword || (word.eq_ignore_ascii_case(keyword) && !folder.join(word).exists())
+}
+
 /// Makes a [`Setting`] of an enum with a `File`, a `Memory` and these keywords.
 macro_rules! inputs {
     ($($type:ty { $($keyword:literal => $variant:ident),* })+) => {$(
@@ -80,7 +85,7 @@ macro_rules! inputs {
             }
 
             fn from_word(word: &OsStr) -> Parsed<Self> {
-                $(if word == $keyword {
+                $(if is_keyword(word, $keyword, Path::new("")) {
                     return Ok(Self::$variant);
                 })*
                 Ok(Self::File(word.into()))
@@ -97,7 +102,7 @@ macro_rules! inputs {
                 match self {
                     $(
                         Self::$variant => Some($keyword.into()),
-                        Self::File(path) if path.as_os_str() == $keyword => {
+                        Self::File(path) if path.as_os_str().eq_ignore_ascii_case($keyword) => {
                             Path::new(".").join(path).to_value()
                         }
                     )*

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use ucoot::Side;
-use ucoot_io::{Column, Decimal, Normalize, ReadOptions, Separator};
+use ucoot_io::{Column, Decimal, Missing, Normalizations, ReadOptions, Separator};
 
 use super::declare::{Declaration, Options, Reach, options};
 use super::setting::{Form, Slot};
@@ -12,12 +12,14 @@ use super::setting::{Form, Slot};
 options! {
     /// How to read one file. What is not set is worked out from the file.
     ///
-    /// A table in memory takes `normalize`, `label_file` and `top_features`.
+    /// A table in memory takes `normalize`, `missing`, `label_file` and `top_features`.
     pub struct ReadingOptions {
         "Reading" => {
-            /// Rescale the table [default: none]
-            normalize: Option<Normalize> as "HOW" { reach: Reach::AnyTable };
-            /// The column, array or obs entry with a label per sample
+            /// Rescale the table by l2, zscore, max, log1p, clr or total, or several in turn: total,log1p [default: none]
+            normalize: Option<Normalizations> as "HOW" { reach: Reach::AnyTable };
+            /// What to do about missing values; rows are samples [default: refuse them]
+            missing: Option<Missing> as "POLICY" { reach: Reach::AnyTable };
+            /// The column, array or obs entry with a label per sample, or the column of --label-file
             label_column: Option<Column> as "COLUMN";
             /// A file with a label per sample
             label_file: Option<PathBuf> as "FILE" { reach: Reach::AnyTable };
@@ -27,11 +29,15 @@ options! {
             top_features: Option<NonZeroUsize> as "N" { reach: Reach::AnyTable };
             /// The file has a column per sample
             transpose: Option<bool> as "yes|no" { form: Form::SwitchOrNo };
-            /// The array to take from a .npz, .mat or HDF5 file
+            /// The array to take from a .npz, .mat, HDF5 or Zarr file
             array: Option<String> as "NAME";
             /// The sheet to take from a workbook: a name, or an index from 0
             sheet: Option<String> as "SHEET";
-            /// The AnnData layer to take in place of X
+            /// The modality to take from a MuData file
+            modality: Option<String> as "NAME" { reach: Reach::TableFile };
+            /// The type of feature to keep, such as "Gene Expression"; several with commas, or all
+            feature_type: Option<String> as "TYPE" { reach: Reach::TableFile };
+            /// The AnnData or loom layer to take in place of X; raw is AnnData's .raw
             layer: Option<String> as "NAME" { reach: Reach::TableFile };
             /// The AnnData obsm entry to take in place of X
             obsm: Option<String> as "NAME" { reach: Reach::TableFile };
@@ -54,7 +60,7 @@ options! {
 /// How to read one table and rescale it.
 pub struct TableOptions {
     pub read: ReadOptions,
-    pub normalize: Normalize,
+    pub normalize: Normalizations,
 }
 
 impl ReadingOptions {
@@ -73,6 +79,9 @@ impl ReadingOptions {
         read.transpose = given!(transpose).unwrap_or_default();
         read.array = given!(array);
         read.sheet = given!(sheet);
+        read.missing = given!(missing);
+        read.modality = given!(modality);
+        read.feature_type = given!(feature_type);
         read.layer = given!(layer);
         read.obsm = given!(obsm);
         read.header = given!(header);

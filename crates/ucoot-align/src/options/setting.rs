@@ -12,7 +12,7 @@ use ucoot::{
     Divergence, Entropy, KernelPath, MarginalPenalty, Method, Metric, Precision, Search,
     UnregularizedSolver,
 };
-use ucoot_io::{Column, Decimal, Normalize, Separator};
+use ucoot_io::{Column, Decimal, Missing, Normalizations, Separator};
 
 use crate::device::Backend;
 use crate::measure::Measure;
@@ -31,7 +31,7 @@ pub enum Form {
     YesOrNo,
     /// The same, and `yes` if the option is only named.
     SwitchOrNo,
-    /// One of these words.
+    /// One of these words, in any letter case.
     Choice(Vec<String>),
     /// A whole number, at least 1.
     Count,
@@ -177,7 +177,10 @@ macro_rules! settings {
             }
 
             fn from_word(word: &OsStr) -> Parsed<Self> {
-                $parse(word)
+                match Self::form() {
+                    Form::Choice(_) => $parse(word.to_ascii_lowercase().as_os_str()),
+                    _ => $parse(word),
+                }
             }
 
             fn to_value(&self) -> Option<Value> {
@@ -202,7 +205,8 @@ settings! {
     Column: Form::Signed, parse, |column| column.as_str().into();
     Separator: Form::Word, parse, text;
     Decimal: Form::Word, parse, text;
-    Normalize: choice(Self::ALL), parse, text;
+    Normalizations: Form::Word, parse, text;
+    Missing: choice(Self::ALL), parse, text;
     Method: choice(Self::NAMES), parse, text;
     Divergence: choice(Self::NAMES), parse, text;
     Metric: choice(Self::NAMES), parse, text;

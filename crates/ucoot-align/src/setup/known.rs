@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use burn::tensor::Tensor;
 use ucoot::analysis::{label_cost, pair_cost};
 use ucoot::{Axis, Side};
-use ucoot_io::read_pairs;
+use ucoot_io::{read_labels_for, read_pairs};
 
-use super::{Setup, tables, terms};
+use super::{Setup, terms};
 use crate::data::{self, Classes, Items};
 use crate::error::{Result, refuse};
 use crate::job::Job;
@@ -111,40 +111,42 @@ fn pairs(
     verb: &str,
 ) -> Result<Vec<(usize, usize)>> {
     let [source, target] = Side::BOTH.map(|side| setup.data.items(side, axis));
-    let option = option(verb, axis);
-    match pairing {
+    let (option, [from, to]) = (option(verb, axis), [source, target].map(Items::roster));
+    // Indices count the items as they were given, before any was dropped.
+    let totals @ [rows, columns] = [from.total(), to.total()];
+    let pairs = match pairing {
         Pairing::File(path) => {
             let options = job
                 .reading
                 .pairs
                 .for_companion("pairs", setup.budget.left());
-            let [source, target] =
-                [source, target].map(|items| (items.names.as_deref(), items.count));
-            Ok(read_pairs(path, &options)?.resolve(source, target)?)
+            read_pairs(path, &options)?.between(from, to)?
         }
-        Pairing::Order if source.count == target.count => {
-            Ok((0..source.count).map(|i| (i, i)).collect())
-        }
+        Pairing::Order if rows == columns => from.pairs_left(to, (0..rows).zip(0..)),
         Pairing::Order => refuse!(
-            "{option} order needs as many {axis}s in both tables, but they have {} and {}; give \
-             `names` or a file",
-            source.count,
-            target.count
+            "{option} order needs as many {axis}s in both tables, but they have {rows} and \
+             {columns}; give `names` or a file"
         ),
-        Pairing::Names => by_names([source, target], &option, axis),
-        Pairing::Memory(pairs) => {
-            let is_outside = |&&(i, j): &&(usize, usize)| i >= source.count || j >= target.count;
-            match pairs.iter().find(is_outside) {
-                Some(pair) => refuse!(
-                    "{option} has the pair {pair:?}, but the tables have {} and {} {axis}s",
-                    source.count,
-                    target.count
-                ),
-                None if pairs.is_empty() => refuse!("{option} has no pairs"),
-                None => Ok(pairs.clone()),
+        Pairing::Names => by_names([source, target], &option, axis)?,
+        Pairing::Memory(pairs) => match pairs.iter().find(|&&(i, j)| i >= rows || j >= columns) {
+            Some(pair) => refuse!(
+                "{option} has the pair {pair:?}, but the tables have {rows} and {columns} {axis}s"
+            ),
+            None => from.pairs_left(to, pairs.iter().copied()),
+        },
+    };
+    if pairs.is_empty() {
+        let dropped = totals != [source.count, target.count];
+        refuse!(
+            "{option} has no pairs{}",
+            if dropped {
+                " that --missing leaves"
+            } else {
+                ""
             }
-        }
+        );
     }
+    Ok(pairs)
 }
 
 fn by_names(
@@ -191,19 +193,22 @@ fn supervising_classes(setup: &Setup, job: &Job, from: [&Labels; 2]) -> Result<[
 
 fn labels(setup: &Setup, job: &Job, from: &Labels, side: Side) -> Result<Vec<Option<String>>> {
     let (data, option) = (&setup.data, format!("--supervise-{side}-labels"));
-    let Items { count, names } = data.items(side, Axis::Samples);
+    let items = data.items(side, Axis::Samples);
+    let samples = items.roster();
     match (from, &data.side(side).classes) {
         (Labels::File(path), _) => {
             let options = job
                 .reading
                 .labels
                 .for_companion("labels", setup.budget.left());
-            Ok(tables::labels(path, *count, names.as_deref(), &options)?)
+            Ok(read_labels_for(path, samples, &options)?)
         }
-        (Labels::Memory(labels), _) if labels.len() == *count => Ok(labels.clone()),
+        (Labels::Memory(labels), _) if [samples.total(), items.count].contains(&labels.len()) => {
+            Ok(samples.select(labels.clone()))
+        }
         (Labels::Memory(labels), _) => refuse!(
             "{option} needs a label for each of {}, but it has {}",
-            show::counted(*count, Axis::Samples),
+            show::counted(samples.total(), Axis::Samples),
             labels.len()
         ),
         (Labels::Table, Some(classes)) => Ok(classes

@@ -10,6 +10,8 @@ use std::path::PathBuf;
 use burn::tensor::Tensor;
 use ucoot::{Axis, MarginalPenalty, Method, Problem, Side, Solver, SolverConfig};
 
+pub use tables::Contents;
+
 use crate::data::Data;
 use crate::device::Opened;
 use crate::error::Result;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use ucoot::{Axis, Method, Metric, Problem, Side};
-use ucoot_io::{ReadOptions, Table, read_labels, read_labels_by_name, read_table};
+use ucoot_io::{Choice, Matrix, ReadOptions, Table, read_table};
 
 use super::terms;
 use crate::data::{self, Data, Items};
@@ -13,11 +13,39 @@ use crate::memory::Budget;
 use crate::options::{Input, ReadingOptions, Readings, Size, TableOptions};
 use crate::{parallel, show};
 
+/// What a file holds.
+#[derive(Debug)]
+pub enum Contents {
+    /// The table that a job would get.
+    Table(Box<Table>),
+    /// Several modalities or types of feature, of which the options choose none.
+    Undecided(Vec<Choice>),
+}
+
 impl ReadingOptions {
     /// Reads and rescales one table as a job would, within `max_memory` or else what is free.
-    pub fn read(&self, path: impl AsRef<Path>, max_memory: Option<Size>) -> Result<Table> {
+    pub fn read(&self, path: impl AsRef<Path>, max_memory: Option<Size>) -> Result<Contents> {
         let left = Budget::new(max_memory.map(Size::get))?.left();
-        Ok(read_one(path.as_ref().into(), self.over(self, ""), left)?)
+        match read_one(path.as_ref().into(), self.over(self, ""), left) {
+            Err(ucoot_io::Error::Undecided { choices, .. }) => Ok(Contents::Undecided(choices)),
+            outcome => Ok(Contents::Table(outcome?.into())),
+        }
+    }
+}
+
+impl Job {
+    /// Makes `matrix` the table of `side`, by the options that are set by now. A sparse one is made
+    /// dense only after `missing` and `top_features` have acted.
+    pub fn set_matrix(&mut self, side: Side, matrix: Matrix) -> Result<()> {
+        let (given, mut options) = (self.reading.table(side).read, ReadOptions::default());
+        (options.missing, options.top_features) = (given.missing, given.top_features);
+        options.max_memory = Some(Budget::new(self.solver.max_memory.map(Size::get))?.left());
+        let table = matrix.into_table(&options.with_prefix(&given.prefix))?;
+        *match side {
+            Side::Source => &mut self.source,
+            Side::Target => &mut self.target,
+        } = Some(table.into());
+        Ok(())
     }
 }
 
@@ -74,14 +102,17 @@ pub fn doubts(table: &Table) -> impl Iterator<Item = String> {
     reading
         .warnings
         .iter()
-        .map(|warning| format!("{}: {warning}", show::path(reading.file.as_ref())))
+        .map(|warning| match reading.file.as_str() {
+            "" => warning.clone(),
+            file => format!("{}: {warning}", show::path(file.as_ref())),
+        })
 }
 
 fn read_both(inputs: [Input<Table>; 2], options: &Readings, max_memory: u64) -> Result<[Table; 2]> {
     // A table too large for half of the memory gets a turn with all that the other leaves. A pipe
     // cannot be read twice.
     let files = inputs.each_ref().map(|input| match input {
-        Input::File(path) if path.is_file() => Some(path.clone()),
+        Input::File(path) if path.is_file() || path.is_dir() => Some(path.clone()),
         _ => None,
     });
     let read = |input, side, max_memory| read_one(input, options.table(side), max_memory);
@@ -110,44 +141,10 @@ fn read_one(
     options.read.max_memory = Some(max_memory);
     let mut table = match input {
         Input::File(path) => read_table(path, &options.read)?,
-        Input::Memory(table) => adopt(table, &options.read)?,
+        Input::Memory(table) => Matrix::from(table).into_table(&options.read)?,
     };
-    table.normalize(options.normalize)?;
+    table.normalize_in_turn(&options.normalize)?;
     Ok(table)
-}
-
-/// Does for a table in memory what reading does for a file.
-fn adopt(mut table: Table, options: &ReadOptions) -> Result<Table, ucoot_io::Error> {
-    if let Some(at) = table.values().iter().position(|value| !value.is_finite()) {
-        return Err(ucoot_io::Error::Invalid(format!(
-            "the {} has {} for sample {} and feature {}; every value must be finite",
-            options.prefix,
-            table.values()[at],
-            show::clipped(&table.row_name(at / table.columns()), 60),
-            show::clipped(&table.column_name(at % table.columns()), 60),
-        )));
-    }
-    if let Some(count) = options.top_features {
-        table.keep_most_variable(count)?;
-    }
-    let Some(path) = &options.label_file else {
-        return Ok(table);
-    };
-    let labels = labels(path, table.rows(), table.row_names(), options)?;
-    table.with_labels(labels)
-}
-
-/// A label for each of `count` samples, matched by name where both they and the file have names.
-pub fn labels(
-    path: &Path,
-    count: usize,
-    names: Option<&[String]>,
-    options: &ReadOptions,
-) -> Result<Vec<Option<String>>, ucoot_io::Error> {
-    match names {
-        Some(names) => read_labels_by_name(path, names, options),
-        None => read_labels(path, count, options),
-    }
 }
 
 fn check_shapes(tables: &[Table; 2], job: &Job, warnings: &mut Vec<String>) -> Result<()> {

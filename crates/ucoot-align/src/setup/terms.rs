@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use burn::tensor::{DType, Tensor};
 use ucoot::{Axis, Side};
-use ucoot_io::{Table, read_table, read_vector_by_name};
+use ucoot_io::{Table, read_table, read_vector_for};
 
 use super::{Setup, tables};
 use crate::data::{Data, Items};
@@ -29,10 +29,15 @@ pub fn add_weights(setup: &mut Setup, job: &Job) -> Result<()> {
         );
         let weights = match job.terms.weights(side, axis) {
             None => continue,
-            Some(Input::Memory(weights)) => checked(weights.clone(), items, axis, &option, "list")?,
+            Some(Input::Memory(weights)) => checked(
+                items.roster().select(weights.clone()),
+                items,
+                axis,
+                &option,
+                "list",
+            )?,
             Some(Input::File(path)) => {
-                let names = items.names.as_deref().unwrap_or_default();
-                let weights = read_vector_by_name(path, names, &options)?;
+                let weights = read_vector_for(path, items.roster(), &options)?;
                 let option = format!("{}: {option}", show::path(path));
                 checked(weights, items, axis, &option, "file")?
             }
@@ -53,7 +58,7 @@ fn checked(
     if weights.len() != items.count {
         refuse!(
             "{option} needs a weight for each of {}, but the {holder} has {}",
-            show::counted(items.count, axis),
+            show::counted(items.roster().total(), axis),
             weights.len()
         );
     }
@@ -112,8 +117,13 @@ pub fn fitted(cost: Table, data: &Data, axis: Axis) -> Result<Tensor<2>> {
         "" => ("the matrix in memory".into(), "; transpose it"),
         file => (show::path(file.as_ref()), "; add --cost-transpose"),
     };
-    let (found, wanted) = ([cost.rows(), cost.columns()], data.plan_dims(axis));
-    if found != wanted {
+    let rosters = Side::BOTH.map(|side| data.items(side, axis).roster());
+    let (found, wanted) = (
+        [cost.rows(), cost.columns()],
+        rosters.map(|items| items.total()),
+    );
+    let is_whole = found == wanted;
+    if !is_whole && found != data.plan_dims(axis) {
         refuse!(
             "{file}: the {axis} cost must be {} x {}, a row per source {axis} and a column per \
              target {axis}, but it is {} x {}{}",
@@ -132,7 +142,9 @@ pub fn fitted(cost: Table, data: &Data, axis: Axis) -> Result<Tensor<2>> {
         .into_iter()
         .zip([cost.row_names(), cost.column_names()])
     {
-        let Some((names, own)) = names.zip(data.items(side, axis).names.as_deref()) else {
+        let items = rosters[side as usize];
+        let Some((names, own)) = names.zip(if is_whole { items.whole() } else { items }.names())
+        else {
             continue;
         };
         if names != own && names.iter().collect::<HashSet<_>>() == own.iter().collect() {
@@ -141,5 +153,14 @@ pub fn fitted(cost: Table, data: &Data, axis: Axis) -> Result<Tensor<2>> {
             );
         }
     }
-    Ok(tensors::on_host(cost.into_values(), found))
+    let values = match rosters {
+        [rows, columns] if found != data.plan_dims(axis) => {
+            let rows = rows.select(cost.values().chunks(found[1]).collect());
+            rows.into_iter()
+                .flat_map(|row| columns.select(row.to_vec()))
+                .collect()
+        }
+        _ => cost.into_values(),
+    };
+    Ok(tensors::on_host(values, data.plan_dims(axis)))
 }

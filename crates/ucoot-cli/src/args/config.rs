@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, ValueHint};
 use toml::{Table, Value};
 use ucoot_align::{Error, Result, options, show};
-use ucoot_io::printable;
+use ucoot_io::{decode_text, printable};
 
 use super::Cli;
 use super::flags::{self, SIDES};
@@ -96,7 +96,7 @@ pub fn collect(matches: &ArgMatches) -> Result<Table> {
 }
 
 fn value(arg: &Arg, word: &OsStr) -> Result<Value> {
-    let absolute = is_path(arg, word)
+    let absolute = is_path(arg, word, Path::new(""))
         .then(|| std::path::absolute(word).ok())
         .flatten();
     let word = absolute.as_deref().map_or(word, Path::as_os_str);
@@ -134,7 +134,7 @@ fn is_typed(matches: &ArgMatches, arg: &Arg) -> bool {
 }
 
 /// Whether `word` names a file, and is not one of the keywords in a value name like `FILE|order`.
-fn is_path(arg: &Arg, word: &OsStr) -> bool {
+fn is_path(arg: &Arg, word: &OsStr, folder: &Path) -> bool {
     let mut keywords = arg
         .get_value_names()
         .into_iter()
@@ -143,17 +143,18 @@ fn is_path(arg: &Arg, word: &OsStr) -> bool {
     matches!(
         arg.get_value_hint(),
         ValueHint::FilePath | ValueHint::DirPath
-    ) && !keywords.any(|k| word == k)
+    ) && !keywords.any(|keyword| options::is_keyword(word, keyword, folder))
 }
 
 fn read(path: &Path) -> Result<Table, String> {
-    let mut text = String::new();
+    let mut bytes = Vec::new();
     std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_string(&mut text))
+        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
         .map_err(|cause| format!("cannot read this config file: {cause}"))?;
-    if text.len() as u64 > MAX_BYTES {
+    if bytes.len() as u64 > MAX_BYTES {
         return Err("it is too large to be a config file".into());
     }
+    let text = decode_text(path, bytes).map_err(|_| "it is not text, so it is no config file")?;
     text.parse().map_err(|error: toml::de::Error| {
         let before = error
             .span()
@@ -214,7 +215,7 @@ fn words(
     };
     let word = |item: &Value| {
         let mut text = OsString::from(options::word(item)?);
-        if is_path(arg, &text) {
+        if is_path(arg, &text, folder) {
             text = folder.join(text).into();
         }
         if arg.is_positional() {

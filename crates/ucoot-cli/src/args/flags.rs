@@ -106,9 +106,9 @@ fn taking_value(arg: Arg, option: Declaration) -> Arg {
             .num_args(0..=1)
             .require_equals(true)
             .default_missing_value("yes"),
-        Form::Choice(names) => {
-            arg.value_parser(PossibleValuesParser::new(names.into_iter().map(lasting)))
-        }
+        Form::Choice(names) => arg
+            .value_parser(PossibleValuesParser::new(names.into_iter().map(lasting)))
+            .ignore_case(true),
         Form::Count => arg.value_parser(RangedU64ValueParser::<usize>::new().range(1..)),
         Form::Signed => arg.allow_negative_numbers(true),
         Form::Dashed => arg.allow_hyphen_values(true),

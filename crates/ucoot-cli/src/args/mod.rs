@@ -81,6 +81,7 @@ pub enum Command {
     #[command(after_help = COMPLETION_EXAMPLES)]
     Completions {
         /// The shell that will read the script
+        #[arg(ignore_case = true)]
         shell: Shell,
     },
 }

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use serde_json::json;
 use ucoot_align::show::{self, clipped, counted};
-use ucoot_align::{Axis, Result, Table};
+use ucoot_align::{Axis, Contents, Result, Table};
+use ucoot_io::{Choice, printable};
 
 use crate::args::InspectArgs;
 use crate::console;
@@ -14,13 +15,40 @@ const PREVIEW_COLUMNS: usize = 7;
 const LISTED_CLASSES: usize = 12;
 
 pub fn run(args: &InspectArgs) -> Result<()> {
-    let table = args.reading.0.read(&args.file, args.max_memory)?;
-    table.reading().warnings.iter().for_each(console::warn);
-    console::print(&if args.json {
-        format!("{:#}\n", as_json(&table))
-    } else {
-        format!("{}\n{}", for_people(&table), preview(&table))
+    console::print(&match args.reading.0.read(&args.file, args.max_memory)? {
+        Contents::Table(table) => {
+            table.reading().warnings.iter().for_each(console::warn);
+            if args.json {
+                format!("{:#}\n", as_json(&table))
+            } else {
+                format!("{}\n{}", for_people(&table), preview(&table))
+            }
+        }
+        Contents::Undecided(choices) if args.json => {
+            format!("{:#}\n", json!({ "reading": { "choices": choices } }))
+        }
+        Contents::Undecided(choices) => {
+            let file = ["file".into(), show::path(&args.file)];
+            let lines: Vec<_> = [file]
+                .into_iter()
+                .chain(choices.iter().map(offer))
+                .collect();
+            format!(
+                "{}\nChoose among these to see a table.\n",
+                show::columns(&lines)
+            )
+        }
     })
+}
+
+/// An option, and the values that the file has for it.
+fn offer(choice: &Choice) -> [String; 2] {
+    let names: Vec<_> = choice.names.iter().map(|name| clipped(name, 60)).collect();
+    let within = choice.modality.as_deref().map(printable);
+    let within = within
+        .map(|name| format!(" (in {name})"))
+        .unwrap_or_default();
+    [format!("--{}", choice.option), names.join(", ") + &within]
 }
 
 fn as_json(table: &Table) -> serde_json::Value {
@@ -55,6 +83,7 @@ fn for_people(table: &Table) -> String {
         "values",
         format!("{least} to {largest}, {zeros} zero"),
     ));
+    lines.extend(reading.choices.iter().map(offer));
     lines.extend(labels(table).map(|labels| line("labels", labels)));
     show::columns(&lines)
 }

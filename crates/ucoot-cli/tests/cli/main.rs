@@ -5,6 +5,7 @@ mod commands;
 mod config;
 mod devices;
 mod known;
+mod reading;
 mod real_data;
 mod reference;
 mod refusals;

@@ -18,9 +18,9 @@ impl Raw {
             in_row[i] += usize::from(value.is_nan());
             in_column[j] += usize::from(value.is_nan());
         });
-        self.reading.missing_values = in_row.iter().sum();
-        if self.reading.missing_values == 0 {
-            return Ok(());
+        match in_row.iter().sum() {
+            0 => return Ok(()),
+            count => self.reading.missing_values = count,
         }
         self.reading.missing = Some(policy);
         match policy {

@@ -29,6 +29,8 @@ pub(crate) struct Raw {
     pub(crate) labels: Option<Vec<Option<String>>>,
     pub(crate) kept_rows: Option<Kept>,
     pub(crate) kept_columns: Option<Kept>,
+    /// The reader has itself taken the labels and dropped columns, which need not hold numbers.
+    pub(crate) columns_taken: bool,
     pub(crate) reading: Reading,
 }
 
@@ -47,6 +49,7 @@ impl Raw {
             labels: None,
             kept_rows: None,
             kept_columns: None,
+            columns_taken: false,
             reading,
         }
     }
@@ -135,6 +138,7 @@ impl Raw {
         }
         swap(&mut self.rows, &mut self.columns);
         swap(&mut self.row_names, &mut self.column_names);
+        swap(&mut self.kept_rows, &mut self.kept_columns);
         self.reading.transposed ^= true;
         Ok(())
     }

@@ -10,8 +10,7 @@ use crate::{Result, Table, variance};
 impl Raw {
     pub(crate) fn into_table(mut self, input: &Input) -> Result<Table> {
         self.check_shape(input)?;
-        // The text reader applies these itself, since such columns need not hold numbers.
-        if !self.reading.format.has_cells() {
+        if !self.columns_taken {
             self.reading.header = self.column_names.is_some();
             self.reading.row_names = self.row_names.is_some();
             self.take_columns(input)?;
@@ -71,10 +70,8 @@ impl Raw {
     fn take_columns(&mut self, input: &Input) -> Result<()> {
         let names = self.column_names.as_deref();
         let mut gone = input.dropped_columns(names, self.columns)?;
-        self.reading.dropped_columns = gone
-            .iter()
-            .map(|&j| name_or_index(names, j).into())
-            .collect();
+        let dropped = gone.iter().map(|&j| name_or_index(names, j).into());
+        self.reading.dropped_columns.extend(dropped);
         if self.labels.is_none()
             && let Some(j) = input.label_column(names, self.columns)?
         {

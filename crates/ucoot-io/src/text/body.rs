@@ -26,6 +26,7 @@ pub(super) fn read(input: &Input, mut records: Records, layout: Layout) -> Resul
         .saturating_sub(usize::from(layout.header.is_some()));
     Ok(Raw {
         reading,
+        columns_taken: true,
         ..body.into_raw()
     })
 }
