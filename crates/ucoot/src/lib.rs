@@ -34,10 +34,14 @@
 //! With `default-features = false` the crate brings no backend, and runs on any that you enable in Burn.
 
 pub mod analysis;
+mod auto;
+mod cluster;
 mod config;
+mod dense;
 mod descent;
 mod error;
 mod forbidden;
+mod geometry;
 mod inner;
 mod kernels;
 mod loss;
@@ -49,6 +53,7 @@ mod search;
 mod side;
 mod solution;
 mod solver;
+mod verdict;
 
 pub use config::{
     Divergence, Entropy, KernelPath, LossForm, MarginalPenalty, Method, Metric, Precision, Search,
@@ -63,3 +68,4 @@ pub use solution::{
     Warning,
 };
 pub use solver::Solver;
+pub use verdict::{Judgement, Verdict};

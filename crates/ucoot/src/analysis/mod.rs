@@ -4,6 +4,7 @@
 //! index and a target index. Everything that takes a [`Plan`](crate::Plan) also works on one that is
 //! not stored. Barycentric projection is [`Plan::project`](crate::Plan::project).
 
+mod components;
 mod matches;
 mod neighbors;
 mod supervision;
@@ -11,11 +12,13 @@ mod supervision;
 mod tests;
 mod tuning;
 
+pub use components::{Components, principal_components};
 pub use matches::{Prediction, match_accuracy, propagate_labels, within_class_mass};
 pub use neighbors::{foscttm, knn_accuracy};
 pub use supervision::{label_cost, pair_cost};
 pub use tuning::{Trial, Tuning, tune};
 
+pub use crate::verdict::judge;
 use crate::{Error, Input, Result};
 
 /// Fails unless there are `count` labels, and at least one is known.

@@ -69,6 +69,9 @@ choice! {
         Uagw = "uagw",
         /// Augmented Gromov-Wasserstein (Demetci et al., 2024).
         Agw = "agw",
+        /// Chooses how to see the tables, and every setting that is not given. It takes raw counts,
+        /// normalised values and embeddings as they come. It has no gradient.
+        Auto = "auto",
     }
 }
 
@@ -80,12 +83,18 @@ impl Method {
 
     /// Whether the method matches features as well as samples.
     pub fn has_feature_plan(self) -> bool {
-        matches!(self, Self::Ucoot | Self::Coot | Self::Uagw | Self::Agw)
+        matches!(
+            self,
+            Self::Ucoot | Self::Coot | Self::Uagw | Self::Agw | Self::Auto
+        )
     }
 
     /// Whether the method compares the distances within each table, and so uses a [`Metric`].
     pub fn uses_metric(self) -> bool {
-        matches!(self, Self::Ugw | Self::Gw | Self::Uagw | Self::Agw)
+        matches!(
+            self,
+            Self::Ugw | Self::Gw | Self::Uagw | Self::Agw | Self::Auto
+        )
     }
 
     /// Whether the objective is convex, so that there is nothing to search for.

@@ -180,7 +180,11 @@ impl SolverConfig {
                 && self.method.uses_metric()
                 && self.method.has_feature_plan()),
             "metric",
-            "the augmented methods need the tables themselves, not precomputed distances",
+            if self.method == Method::Auto {
+                "auto needs the tables themselves; use ugw or gw for precomputed distances"
+            } else {
+                "the augmented methods need the tables themselves, not precomputed distances"
+            },
         )
     }
 }

@@ -30,7 +30,7 @@ pub(super) struct Block<K: Kernels> {
     /// The next plan is built here while the last is kept to measure the change.
     spare: K::Matrix,
     /// The sum of the costs, when there are several.
-    sum: K::Matrix,
+    sum: [K::Matrix; 2],
     solvers: Solvers<K>,
     /// After a step that held no surprise, its rounding. The next is solved with that in place of its
     /// own, so that the host need not wait for the device in the middle of it.
@@ -65,7 +65,7 @@ impl<K: Kernels> Block<K> {
             quadratics: Quadratics::default(),
             stats: Stats::default(),
             spare: kernels.empty(),
-            sum: kernels.empty(),
+            sum: [kernels.empty(), kernels.empty()],
             solvers: Solvers::new(kernels, items.map(|items| items.weights.len())),
             trusted: None,
             underway: None,
@@ -140,7 +140,8 @@ impl<K: Kernels> Block<K> {
     ) -> Result<(), Halt> {
         let (axis, dims, linear) = (self.axis, self.dims(), self.linear.as_ref());
         let weighted = linear.map(|cost| (terms.linear_weight, cost));
-        let (matrix, offsets) = total_cost(kernels, costs, weighted, dims, &mut self.sum);
+        let stored = self.shape.stored().is_some();
+        let (matrix, offsets) = total_cost(kernels, costs, weighted, dims, stored, &mut self.sum);
         let [source, target, entropy] = terms.strengths;
         let penalties = [source, target];
         let problem = Subproblem {
@@ -168,7 +169,6 @@ impl<K: Kernels> Block<K> {
             watched: trusted.is_none(),
             spent: self.stats.effort.iterations,
         };
-        let stored = self.shape.stored().is_some();
         let (scalings, answer) = self
             .solvers
             .solve(&step, outlook, stored, &mut self.spare)?;
@@ -224,7 +224,7 @@ impl<K: Kernels> Block<K> {
             plan.exponent(),
             plan.shifts.each_ref(),
             &kernels.transposed(right),
-            &mut self.sum,
+            &mut self.sum[0],
         );
         let logs = [0, 1].map(|side| {
             plan.shifts[side]
@@ -232,7 +232,7 @@ impl<K: Kernels> Block<K> {
                 .plus(-1.0, &self.weights[side].logs)
         });
         let [rows, columns] = kernels.dots([0, 1].map(|side| [&logs[side], &self.shares[side]]))?;
-        let entropy = (plan.weight * kernels.inner(left, &self.sum)? + rows + columns).max(0.0);
+        let entropy = (plan.weight * kernels.inner(left, &self.sum[0])? + rows + columns).max(0.0);
         let measure = &mut self.stats.measures[WHOLE];
         self.stats.cost -= self.stats.strengths[WHOLE] * (entropy - measure.kl);
         measure.kl = entropy;

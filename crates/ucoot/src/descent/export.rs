@@ -47,8 +47,9 @@ impl<K: Kernels> Descent<'_, K> {
             let items = &prepared.items[axis.index()];
             let potentials = state.kernels.read_vector(&block.potentials[1])?;
             start = start.with_potentials(axis, items[1].expand(&potentials, prepared.unit));
-            let needed =
-                axis == Axis::Features || state.features().is_none() || state.has_distances();
+            let needed = axis == Axis::Features
+                || state.features().is_none()
+                || prepared.config.method.uses_metric();
             if let Some(plan) = block.stored().filter(|_| needed) {
                 let plan = state
                     .kernels
@@ -138,7 +139,7 @@ impl<K: Kernels> Descent<'_, K> {
             entropy: unit * value.parts.entropy,
             linear_cost: unit * value.parts.linear_cost,
         };
-        if prepared.tables.is_none() && prepared.distances.is_none() {
+        if prepared.tables.is_none() && !prepared.config.method.uses_metric() {
             parts.transport_cost = std::mem::take(&mut parts.linear_cost);
         }
         if !parts.total().is_finite() {
@@ -174,6 +175,7 @@ impl<K: Kernels> Descent<'_, K> {
             stop_reason: outcome.stop_reason,
             history: outcome.history.clone(),
             candidates: Vec::new(),
+            choices: Vec::new(),
             warnings: self.warnings(stage, outcome),
             config: prepared.config.clone(),
             marginal_penalty: prepared.marginal_penalty,

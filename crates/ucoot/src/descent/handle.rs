@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use super::{Descent, Halt};
 use crate::{
     Axis, Error, Iteration, Result, Solution, StopReason, WarmStart,
+    geometry::Moments,
     kernels::Kernels,
     prepare::{Stage, Start},
 };
@@ -42,6 +43,8 @@ pub(crate) trait Descend {
     fn descend(&mut self, stage: &Stage, observer: &mut Observer) -> Result<Outcome, Halt>;
     /// The present plan on `axis`, row-major. It must be stored.
     fn plan(&self, axis: Axis) -> Result<Vec<f64>>;
+    /// Those of the present sample plan, if the objective has a geometry term.
+    fn moments(&self) -> Option<Moments>;
     /// The present plans, which `outcome` ended in.
     fn solution(&mut self, stage: &Stage, outcome: &Outcome) -> Result<Solution>;
 }
@@ -66,6 +69,11 @@ impl<K: Kernels> Descend for Descent<'_, K> {
             reason: "the search needs it stored".into(),
         };
         self.state.kernels.read_matrix(plan.ok_or_else(missing)?)
+    }
+
+    fn moments(&self) -> Option<Moments> {
+        let term = self.state.geometry.as_ref();
+        term.map(|term| term.moments().clone())
     }
 
     fn solution(&mut self, stage: &Stage, outcome: &Outcome) -> Result<Solution> {

@@ -8,6 +8,7 @@ mod choice;
 mod distances;
 mod export;
 mod extrapolation;
+mod geometry;
 mod handle;
 mod measure;
 mod pace;

@@ -232,8 +232,14 @@ impl<K: Kernels> Pairing<K> {
     /// A message that this sent on `axis`, as one cost in that plan's problem.
     pub fn cost<'a>(&'a self, axis: Axis, message: &'a Message<K>, weight: f64) -> CostTerm<'a, K> {
         let factors = Self::factors(&self.tables, axis);
+        let depths = self.dims.map(|dims| dims[1 - axis.index()]);
         CostTerm {
             weight,
+            rank: match message.layout {
+                Layout::Left => Some(depths[1]),
+                Layout::Right => Some(depths[0]),
+                Layout::Dense => None,
+            },
             matrix: cross(message.layout, &message.matrix, factors),
             message,
             gap: self.gap,

@@ -1,8 +1,8 @@
 //! The plans of a descent, and the three steps of an iteration.
 
 use super::{
-    Halt, block::Block, distances::DistanceTerm, pairing::Pairing, precision, step::Request,
-    tables::TableTerm,
+    Halt, block::Block, distances::DistanceTerm, geometry::GeometryTerm, pairing::Pairing,
+    precision, step::Request, tables::TableTerm,
 };
 use crate::{
     Axis, Entropy, Result,
@@ -17,6 +17,7 @@ pub(super) struct State<K: Kernels> {
     pub samples: Block<K>,
     tables: Option<TableTerm<K>>,
     distances: Option<DistanceTerm<K>>,
+    pub geometry: Option<GeometryTerm<K>>,
     stored: bool,
     /// Whether the feature plan was given, so that the samples come first.
     samples_first: bool,
@@ -43,6 +44,10 @@ impl<K: Kernels> State<K> {
             samples: Block::new(&kernels, prepared, Axis::Samples)?,
             tables: tables.transpose()?,
             distances: distances.map(|pairing| DistanceTerm::new(&kernels, pairing)),
+            geometry: prepared
+                .geometry
+                .clone()
+                .map(|pair| GeometryTerm::new(&kernels, pair)),
             stored,
             samples_first: false,
             costs: Costs::default(),
@@ -98,6 +103,7 @@ impl<K: Kernels> State<K> {
             plan,
             potentials: [sample_potentials, feature_potentials],
             log_mass,
+            moments,
         } = start;
         self.samples
             .reset(&self.kernels, self.stored, sample_potentials);
@@ -114,6 +120,9 @@ impl<K: Kernels> State<K> {
         }
         if let Some(term) = &mut self.distances {
             term.restart();
+        }
+        if let Some(term) = &mut self.geometry {
+            term.restart(moments, &self.samples);
         }
         let log_mass = log_mass.unwrap_or(self.objective.natural_log_mass());
         self.value.working_log_mass = if self.objective.unit_mass {
@@ -142,6 +151,9 @@ impl<K: Kernels> State<K> {
         if let Some(term) = &mut self.distances {
             term.accept(&self.kernels, &self.samples)?;
         }
+        if let Some(term) = &mut self.geometry {
+            term.accept();
+        }
         Ok(())
     }
 
@@ -169,6 +181,9 @@ impl<K: Kernels> State<K> {
         if let Some(term) = &mut self.distances {
             costs.push(term.cost(kernels, on_distances / multiplicity, momentum));
         }
+        if let Some(term) = &mut self.geometry {
+            costs.push(term.cost(kernels, on_distances / multiplicity, momentum));
+        }
         self.samples.step(kernels, &costs, &terms, request)?;
 
         let lone = (costs.len() == 1).then_some(multiplicity * self.samples.stats.cost);
@@ -177,6 +192,10 @@ impl<K: Kernels> State<K> {
         }
         if let Some(term) = &mut self.distances {
             let overpaid = term.overpaid(kernels, &self.samples, on_distances, lone)?;
+            self.samples.stats.cost -= overpaid / multiplicity;
+        }
+        if let Some(term) = &mut self.geometry {
+            let overpaid = on_distances * term.overpaid(kernels, &self.samples)?;
             self.samples.stats.cost -= overpaid / multiplicity;
         }
         Ok(())
@@ -221,10 +240,12 @@ impl<K: Kernels> State<K> {
         Ok(())
     }
 
-    /// The last change of the sample plan. That of the feature plan, which fixes it, stands in when the
-    /// sample plan is not stored.
+    /// The last change of the sample plan. When that is not stored, the changes of what fixes it stand in:
+    /// the feature plan and the geometries' covariance.
     pub fn change(&self) -> f64 {
         let measured = self.blocks().find(|block| block.stored().is_some());
-        measured.map_or(0.0, |block| block.stats.change)
+        let change = measured.map_or(0.0, |block| block.stats.change);
+        let tiled = self.geometry.as_ref().filter(|_| !self.stored);
+        tiled.map_or(change, |term| change.max(term.change))
     }
 }

@@ -3,6 +3,7 @@
 use super::pairing::Message;
 use crate::{
     Axis, Divergence, Result,
+    dense::Dense,
     inner::Subproblem,
     kernels::{Factors, Kernels, Map, Vector},
     objective::{BlockTerms, Strengths, WHOLE},
@@ -26,6 +27,8 @@ pub(super) struct Request {
 pub(super) struct CostTerm<'a, K: Kernels> {
     pub weight: f64,
     pub matrix: Factors<'a, K::Matrix>,
+    /// The length that the matrix's two factors share, if it has two.
+    pub rank: Option<usize>,
     pub message: &'a Message<K>,
     pub gap: f64,
 }
@@ -94,13 +97,14 @@ impl<K: Kernels> Step<'_, K> {
 }
 
 /// The matrix and the offsets of the sum of the costs and a weighted linear cost. A lone matrix keeps
-/// its factors. Several are added up in `sum`.
+/// its factors. Several are added up in the first of `sum`, or joined in both if the plan is not `stored`.
 pub(super) fn total_cost<'a, K: Kernels>(
     kernels: &K,
     costs: &[CostTerm<'a, K>],
     linear: Option<(f64, &'a Linear<K>)>,
     dims: [usize; 2],
-    sum: &'a mut K::Matrix,
+    stored: bool,
+    sum: &'a mut [K::Matrix; 2],
 ) -> (Factors<'a, K::Matrix>, [K::Vector; 2]) {
     let mut offsets = dims.map(|len| kernels.filled(len, 0.0));
     let mut matrices = Vec::with_capacity(3);
@@ -118,8 +122,39 @@ pub(super) fn total_cost<'a, K: Kernels>(
     if let [only] = matrices[..] {
         return (only, offsets);
     }
-    for (index, &matrix) in matrices.iter().enumerate() {
-        kernels.combine(if index == 0 { 0.0 } else { 1.0 }, matrix, sum);
+    let ranks: Option<Vec<usize>> = costs.iter().map(|cost| cost.rank).collect();
+    if let Some(ranks) = ranks.filter(|_| !stored && linear.is_none()) {
+        join(kernels, &matrices, &ranks, sum);
+        return (Factors::product(&sum[0], &sum[1]), offsets);
     }
-    (Factors::dense(sum), offsets)
+    for (index, &matrix) in matrices.iter().enumerate() {
+        kernels.combine(if index == 0 { 0.0 } else { 1.0 }, matrix, &mut sum[0]);
+    }
+    (Factors::dense(&sum[0]), offsets)
+}
+
+/// Writes a sum of products as one product, with their left factors side by side and their right factors
+/// one below the other. Each is moved to its place by a product with a part of the identity.
+fn join<K: Kernels>(
+    kernels: &K,
+    products: &[Factors<K::Matrix>],
+    ranks: &[usize],
+    [left, right]: &mut [K::Matrix; 2],
+) {
+    let (total, mut first, mut place) = (ranks.iter().sum(), 0, kernels.empty());
+    for (product, &rank) in products.iter().zip(ranks) {
+        let part = Dense::from_fn(rank, total, |row, column| f64::from(first + row == column));
+        kernels.write_matrix(&part.values, part.dims(), &mut place);
+        let keep = if first == 0 { 0.0 } else { 1.0 };
+        let moved = Factors::product(product.left, &place).times(product.weight);
+        kernels.combine(keep, moved, left);
+        if let Some(factor) = product.right {
+            kernels.combine(
+                keep,
+                Factors::product(&kernels.transposed(&place), factor),
+                right,
+            );
+        }
+        first += rank;
+    }
 }

@@ -2,10 +2,10 @@
 
 use burn::tensor::Tensor;
 
-use super::{Items, TablePair, survey::quantile};
+use super::{Items, TablePair};
 use crate::{
     Axis, Divergence, Entropy, MarginalPenalty, Method, Problem, Result, SolverConfig,
-    kernels::tensors,
+    dense::quantile, kernels::tensors,
 };
 
 /// A column whose typical square is this many times that of the upper columns is an outlier.
@@ -89,6 +89,18 @@ impl Spread {
         Ok(bare.unwrap_or_default().plus(count as f64, self))
     }
 
+    /// The spread whose defaults are this `λ` and `ε`.
+    pub fn giving(marginal_penalty: f64, entropy: f64) -> Self {
+        let unit = Self {
+            total: 1.0,
+            shared: 1.0,
+        };
+        Self {
+            total: marginal_penalty / unit.marginal_penalty(),
+            shared: entropy / unit.entropy(),
+        }
+    }
+
     pub fn plus(self, weight: f64, other: Self) -> Self {
         Self {
             total: self.total + weight * other.total,
@@ -108,7 +120,7 @@ impl Spread {
 }
 
 /// `λ` and `ε` as given, or else from the data's spread.
-pub(super) fn strengths(
+pub(crate) fn strengths(
     config: &SolverConfig,
     items: &[[Items; 2]; 2],
     spread: impl Fn() -> Result<Spread>,

@@ -71,6 +71,19 @@ impl Items {
         }
     }
 
+    /// A starting plan over the items that have weight, row-major and of total 1. One that lies wholly
+    /// on the others says nothing about these.
+    pub fn restrict([rows, columns]: &[Self; 2], plan: &Tensor<2>) -> Result<Option<Vec<f64>>> {
+        let (values, _) = tensors::read_shares(plan, Input::WarmStart)?;
+        let cells = rows
+            .positions()
+            .flat_map(|i| columns.positions().map(move |j| i * columns.len + j));
+        let mut values: Vec<f64> = cells.map(|at| values[at]).collect();
+        let total: f64 = values.iter().sum();
+        values.iter_mut().for_each(|value| *value /= total);
+        Ok((total > 0.0).then_some(values))
+    }
+
     /// The positions of the items that have weight.
     pub fn positions(&self) -> impl Iterator<Item = usize> {
         (0..self.weights.len()).map(|k| self.active.as_ref().map_or(k, |active| active[k]))

@@ -1,6 +1,6 @@
 //! How much memory a solve takes, and whether its sample plan can be stored.
 
-use crate::{Axis, Divergence, Error, Result, SolverConfig};
+use crate::{Axis, Divergence, Error, Method, Metric, Result, SolverConfig};
 
 /// The tiles of the kernels and of a finished plan.
 const TILES: f64 = 64e6;
@@ -20,7 +20,7 @@ pub(crate) struct Size {
 impl Size {
     /// Why the sample plan cannot be computed in tiles, if it cannot.
     fn needs_storing(&self, config: &SolverConfig) -> Option<&'static str> {
-        if config.method.uses_metric() {
+        if config.method.uses_metric() && config.method != Method::Auto {
             Some("the Gromov-Wasserstein methods need dense distances and a dense sample plan")
         } else if self.has_sample_cost {
             Some("a sample cost needs the dense sample plan")
@@ -56,7 +56,16 @@ impl Size {
         let padded = |len: f64| len + 16.0;
         let mut fixed = 8.0 * 50.0 * (n1 + n2 + d1 + d2);
         let mut costs = if self.has_sample_cost { 3.0 } else { 0.0 };
-        if config.method.uses_metric() {
+        if config.method == Method::Auto {
+            // A copy of each table, the factors and their centres, and the graphs on the landmarks.
+            let graph = |rows: f64| 3.0 * rows.min(1200.0).powi(2);
+            fixed +=
+                8.0 * (n1 * (2.0 * d1 + 150.0) + n2 * (2.0 * d2 + 150.0) + graph(n1) + graph(n2));
+            if config.metric != Metric::default() {
+                fixed += 24.0 * (n1 * n1 + n2 * n2);
+            }
+            costs += 1.0;
+        } else if config.method.uses_metric() {
             fixed += (24.0 + entry) * (n1 * n1 + n2 * n2);
             costs += 4.0;
         }

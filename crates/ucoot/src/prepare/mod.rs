@@ -10,14 +10,14 @@ mod stage;
 mod start;
 mod survey;
 mod tables;
+mod views;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::{DType, Device};
 
 pub(crate) use check::check;
-pub(crate) use defaults::Spread;
-use defaults::strengths;
+pub(crate) use defaults::{Spread, strengths};
 pub(crate) use items::Items;
 pub(crate) use linear::LinearCost;
 pub(crate) use memory::Size;
@@ -26,9 +26,11 @@ pub(crate) use stage::Stage;
 pub(crate) use start::Start;
 pub(crate) use tables::TablePair;
 use tables::compared;
+pub(crate) use views::ViewParts;
 
 use crate::{
-    Axis, Entropy, MarginalPenalty, Precision, Problem, Result, SolverConfig,
+    Axis, Entropy, Error, MarginalPenalty, Method, Precision, Problem, Result, SolverConfig,
+    geometry::GeometryPair,
     kernels::tensors,
     objective::{Objective, Strengths},
 };
@@ -50,6 +52,8 @@ pub(crate) struct Prepared {
     pub items: [[Items; 2]; 2],
     pub tables: Option<TablePair>,
     pub distances: Option<TablePair>,
+    /// Takes the place of the distances under the automatic method.
+    pub geometry: Option<Arc<GeometryPair>>,
     pub linear: [Option<LinearCost>; 2],
     /// Entries are divided by this.
     pub scale: f64,
@@ -70,14 +74,12 @@ pub(crate) struct Prepared {
 impl Prepared {
     /// With `unit_mass`, the plans are to be stationary for the energy.
     pub fn new(problem: &Problem, config: &SolverConfig, unit_mass: bool) -> Result<Self> {
-        config.validate()?;
-        let problem = widen(problem.detached());
-        check(&problem, config)?;
         let (method, power) = (config.method, config.power);
-        let items = [
-            Items::of(&problem, Axis::Samples)?,
-            Items::of(&problem, Axis::Features)?,
-        ];
+        if method == Method::Auto {
+            let reason = "auto has no gradient, so it cannot be a loss; use ucoot or uagw";
+            return Err(Error::setting("method", reason));
+        }
+        let (problem, items) = checked(problem, config)?;
         let totals = items
             .each_ref()
             .map(|pair| pair.each_ref().map(|items| items.total));
@@ -124,6 +126,7 @@ impl Prepared {
             power,
             tables,
             distances,
+            geometry: None,
             linear: [samples?, features?],
             items,
             scale: scale.entry,
@@ -168,8 +171,23 @@ impl Prepared {
     }
 }
 
+/// A valid problem off the autodiff tape, and its items by axis.
+pub(crate) fn checked(
+    problem: &Problem,
+    config: &SolverConfig,
+) -> Result<(Problem, [[Items; 2]; 2])> {
+    config.validate()?;
+    let problem = widen(problem.detached());
+    check(&problem, config)?;
+    let items = [
+        Items::of(&problem, Axis::Samples)?,
+        Items::of(&problem, Axis::Features)?,
+    ];
+    Ok((problem, items))
+}
+
 /// The precision of the tables, or of the cost that stands for them.
-fn input_precision(problem: &Problem) -> Precision {
+pub(crate) fn input_precision(problem: &Problem) -> Precision {
     let mut inputs = problem.tables.iter().flatten().chain(problem.bare_cost());
     if inputs.any(|tensor| tensor.dtype() == DType::F64) {
         Precision::F64

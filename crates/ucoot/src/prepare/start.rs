@@ -1,7 +1,7 @@
 //! Checks a warm start and puts it in the solver's units.
 
-use super::Prepared;
-use crate::{Axis, Error, Input, Result, WarmStart, kernels::tensors};
+use super::{Items, Prepared};
+use crate::{Axis, Error, Input, Result, WarmStart, geometry::Moments};
 
 /// Where a descent begins, over the items of positive weight and in the solver's units.
 #[derive(Clone, Debug, Default)]
@@ -11,6 +11,17 @@ pub(crate) struct Start {
     /// By axis, on the target side.
     pub potentials: [Option<Vec<f64>>; 2],
     pub log_mass: Option<f64>,
+    /// For a geometry term. They hold at any number of cluster centres.
+    pub moments: Option<Moments>,
+}
+
+impl From<Moments> for Start {
+    fn from(moments: Moments) -> Self {
+        Self {
+            moments: Some(moments),
+            ..Self::default()
+        }
+    }
 }
 
 impl Prepared {
@@ -43,16 +54,7 @@ impl Prepared {
             .and_then(|axis| Some((axis, warm.plan(axis)?)))
         {
             Some((axis, plan)) => {
-                let (values, _) = tensors::read_shares(plan, input)?;
-                let [rows, columns] = &self.items[axis.index()];
-                let cells = rows
-                    .positions()
-                    .flat_map(|i| columns.positions().map(move |j| i * columns.len + j));
-                let mut values: Vec<f64> = cells.map(|at| values[at]).collect();
-                let total: f64 = values.iter().sum();
-                values.iter_mut().for_each(|value| *value /= total);
-                // A plan that lies wholly on items of zero weight says nothing about the rest.
-                (total > 0.0).then_some((axis, values))
+                Items::restrict(&self.items[axis.index()], plan)?.map(|values| (axis, values))
             }
             None => {
                 for &axis in self.start_axes() {
@@ -87,6 +89,7 @@ impl Prepared {
             plan,
             potentials,
             log_mass: warm.log_mass().filter(|log_mass| log_mass.abs() < 700.0),
+            moments: None,
         })
     }
 }

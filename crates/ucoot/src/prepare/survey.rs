@@ -2,19 +2,10 @@
 
 use burn::tensor::{Slice, Tensor};
 
-use crate::{Result, kernels::tensors};
+use crate::{Result, dense::quantile, kernels::tensors};
 
 /// About how many entries the centre and the spread are taken from.
 const SAMPLE: usize = 512;
-
-/// The value below which `share` of `values` lie, or 0 if there are none.
-pub(super) fn quantile(values: &mut [f64], share: f64) -> f64 {
-    if values.is_empty() {
-        return 0.0;
-    }
-    let at = ((values.len() - 1) as f64 * share) as usize;
-    *values.select_nth_unstable_by(at, f64::total_cmp).1
-}
 
 /// Entries spread evenly over a matrix.
 pub(super) fn sample(table: &Tensor<2>) -> Result<Vec<f64>> {

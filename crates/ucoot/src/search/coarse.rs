@@ -2,9 +2,10 @@
 //!
 //! The plan on the other axis has the same shape in both problems, so it carries over.
 
-use super::{cluster::Clustering, perturb::smaller_axis};
+use super::perturb::smaller_axis;
 use crate::{
     Axis, Divergence, Result,
+    cluster::Clustering,
     kernels::tensors,
     prepare::{Items, Prepared},
 };

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::Callback;
 use crate::{
-    Axis, Candidate, Progress, Solution, StopReason, WarmStart, Warning,
+    Axis, Candidate, Iteration, Progress, Solution, StopReason, WarmStart, Warning,
     descent::{Descend, Halt, Outcome},
     prepare::{Prepared, Stage, Start},
 };
@@ -13,9 +13,9 @@ use crate::{
 const ROUGH: f64 = 0.02;
 
 /// The caller's callback and what it has been told, over every level of a search.
-pub(super) struct Monitor<'a> {
+pub(crate) struct Monitor<'a> {
     callback: &'a mut Callback<'a>,
-    iterations: usize,
+    pub iterations: usize,
     pub interrupted: bool,
 }
 
@@ -27,10 +27,24 @@ impl<'a> Monitor<'a> {
             interrupted: false,
         }
     }
+
+    /// Reports `iterations` that were made out of sight and leave no checkpoint. Says whether to go on.
+    pub fn report(&mut self, stage: &str, latest: Iteration, iterations: usize) -> bool {
+        self.iterations += iterations;
+        let progress = Progress {
+            stage,
+            iterations: self.iterations,
+            latest,
+            best_objective: None,
+            checkpoint: &|| None,
+        };
+        self.interrupted = self.interrupted || (self.callback)(&progress).is_break();
+        !self.interrupted
+    }
 }
 
 /// A search on one problem.
-pub(super) struct Explorer<'a, 'm> {
+pub(crate) struct Explorer<'a, 'm> {
     pub prepared: &'a Prepared,
     pub engine: Box<dyn Descend + 'a>,
     /// The descent that was asked for.

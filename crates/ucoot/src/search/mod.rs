@@ -1,7 +1,6 @@
 //! Looking for a good local minimum. Candidates are compared by the objective alone.
 
 mod anneal;
-mod cluster;
 mod coarse;
 mod explorer;
 mod multiscale;
@@ -14,8 +13,7 @@ use std::{
     ops::{ControlFlow, Range},
 };
 
-pub(crate) use explorer::compact;
-use explorer::{Explorer, Monitor};
+pub(crate) use explorer::{Explorer, Monitor, compact};
 
 use crate::{
     Progress, Result, Search, Solution, WarmStart,
@@ -77,7 +75,10 @@ pub(crate) fn run(
 }
 
 /// The problem, marked as tiled if its sample plan does not fit in memory.
-fn fitted<'a>(mut prepared: Cow<'a, Prepared>, engines: &dyn Engines) -> Result<Cow<'a, Prepared>> {
+pub(crate) fn fitted<'a>(
+    mut prepared: Cow<'a, Prepared>,
+    engines: &dyn Engines,
+) -> Result<Cow<'a, Prepared>> {
     if !engines.stores(&prepared)? {
         prepared.to_mut().tiled = true;
     }

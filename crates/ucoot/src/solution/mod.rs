@@ -103,6 +103,7 @@ pub struct Solution {
     pub(crate) history: Vec<Iteration>,
     pub(crate) candidates: Vec<Candidate>,
     pub(crate) warnings: Vec<Warning>,
+    pub(crate) choices: Vec<String>,
     pub(crate) config: SolverConfig,
     pub(crate) marginal_penalty: MarginalPenalty,
     pub(crate) entropy: Entropy,
@@ -174,7 +175,8 @@ impl Solution {
         &self.history
     }
 
-    /// Every local minimum the search reached, in order. The solution is the lowest.
+    /// Every local minimum the search reached, in order. The solution is the lowest. Under
+    /// [`Method::Auto`](crate::Method::Auto) it is the last, and the others are at the search's strengths.
     pub fn candidates(&self) -> &[Candidate] {
         &self.candidates
     }
@@ -182,6 +184,11 @@ impl Solution {
     /// What the caller should know before trusting the plans.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// What [`Method::Auto`](crate::Method::Auto) chose and why, a sentence each. Other methods have none.
+    pub fn choices(&self) -> &[String] {
+        &self.choices
     }
 
     /// The `λ` in force, whether given or taken from the data.

@@ -1,5 +1,6 @@
 //! The entry point: a problem in, a solution out.
 
+mod auto;
 mod engines;
 mod rescue;
 
@@ -9,9 +10,11 @@ pub(crate) use engines::runs_fused;
 use rescue::solve_precisely;
 
 use crate::{
-    Axis, KernelPath, Precision, Problem, Progress, Result, Solution, SolverConfig, WarmStart,
+    Axis, KernelPath, Method, Precision, Problem, Progress, Result, Solution, SolverConfig,
+    WarmStart,
+    auto::nominal_config,
     prepare::{Prepared, Size},
-    search::Callback,
+    search::{self, Callback},
 };
 
 /// From this many plan entries, a solve on the host uses threads.
@@ -67,11 +70,19 @@ impl Solver {
         start: Option<&WarmStart>,
         mut progress: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
+        if self.config.method == Method::Auto {
+            self.check_memory(problem)?;
+            return rayon::scope(|_| auto::solve(problem, &self.config, start, &mut progress));
+        }
         solve(&self.prepare(problem, false)?, start, &mut progress)
     }
 
-    /// The settings with `λ` and `ε` filled in from the data, as a solve would take them.
+    /// The settings with `λ` and `ε` filled in from the data, as a solve would take them. Under
+    /// [`Method::Auto`] they are nominal: the solve fits them to what its search finds.
     pub fn resolve(&self, problem: &Problem) -> Result<SolverConfig> {
+        if self.config.method == Method::Auto {
+            return nominal_config(problem, &self.config);
+        }
         Ok(self.prepare(problem, false)?.config)
     }
 
@@ -98,11 +109,16 @@ impl Solver {
     }
 
     pub(crate) fn prepare(&self, problem: &Problem, unit_mass: bool) -> Result<Prepared> {
-        // Preparing takes memory too: distance matrices most of all.
+        self.check_memory(problem)?;
+        Prepared::new(problem, &self.config, unit_mass)
+    }
+
+    /// Preparing takes memory too: distance matrices most of all.
+    fn check_memory(&self, problem: &Problem) -> Result<()> {
         let [samples, features] = Axis::BOTH.map(|axis| problem.plan_dims(axis));
         let dims = [0, 1].map(|side| [samples[side], features[side]]);
         self.stores_sample_plan(dims, problem.linear_cost(Axis::Samples).is_some())?;
-        Prepared::new(problem, &self.config, unit_mass)
+        Ok(())
     }
 }
 
@@ -112,10 +128,15 @@ pub(crate) fn solve(
     progress: &mut Callback,
 ) -> Result<Solution> {
     let [[n1, d1], [n2, d2]] = prepared.dims();
+    let mut solve = || {
+        solve_precisely(prepared, |engines| {
+            search::run(prepared, start, engines, progress)
+        })
+    };
     if runs_fused(&prepared.device, &prepared.config) && (n1 + d1) * (n2 + d2) >= THREADED_ENTRIES {
         // Inside the pool, a parallel loop hands work to a waiting thread instead of waking two.
-        rayon::scope(|_| solve_precisely(prepared, start, progress))
+        rayon::scope(|_| solve())
     } else {
-        solve_precisely(prepared, start, progress)
+        solve()
     }
 }

@@ -1,18 +1,12 @@
 //! Precision rescue: a solve that rounding would spoil starts again with more digits.
 
 use super::engines::{Arithmetic, Engines};
-use crate::{
-    Error, Precision, Result, Solution, WarmStart, Warning,
-    descent::Halt,
-    prepare::Prepared,
-    search::{self, Callback},
-};
+use crate::{Error, Precision, Result, Solution, Warning, descent::Halt, prepare::Prepared};
 
 /// Solves in the precision asked for, and again with more digits whenever those prove too few.
 pub(super) fn solve_precisely(
     prepared: &Prepared,
-    start: Option<&WarmStart>,
-    progress: &mut Callback,
+    mut attempt: impl FnMut(&Engines) -> Result<Solution, Halt>,
 ) -> Result<Solution> {
     let asked = prepared.precision;
     if !asked.is_supported(&prepared.device) {
@@ -26,8 +20,7 @@ pub(super) fn solve_precisely(
         Arithmetic::Double
     };
     loop {
-        let engines = Engines { arithmetic };
-        arithmetic = match search::run(prepared, start, &engines, progress) {
+        arithmetic = match attempt(&Engines { arithmetic }) {
             Ok(mut solution) => {
                 if solution.precision != asked {
                     solution.warnings.push(Warning::PrecisionRaised);

@@ -42,7 +42,7 @@ fn distance(first: &[f64], second: &[f64]) -> f64 {
 }
 
 /// A clustering of a table's rows that can be refined.
-pub(super) struct Clustering<'a> {
+pub(crate) struct Clustering<'a> {
     values: Vec<f64>,
     weights: &'a [f64],
     clusters: BinaryHeap<Cluster>,
@@ -121,6 +121,15 @@ impl<'a> Clustering<'a> {
             .map(|cluster| cluster.scatter)
             .sum::<f64>()
             / self.row(0).len() as f64
+    }
+
+    /// Each row's cluster, in the order of the last [`refine`](Self::refine).
+    pub fn assignment(&self) -> Vec<usize> {
+        let mut clusters = vec![0; self.weights.len()];
+        for (index, cluster) in self.clusters.iter().enumerate() {
+            cluster.members.iter().for_each(|&i| clusters[i] = index);
+        }
+        clusters
     }
 
     /// Refines to at most `count` clusters. Returns their row-major centres and their weights.
