@@ -14,3 +14,4 @@ mod reference;
 mod search;
 mod theory;
 mod tiled;
+mod training;

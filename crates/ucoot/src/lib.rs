@@ -60,7 +60,7 @@ pub use config::{
     SolverConfig, UnregularizedSolver,
 };
 pub use error::{Error, Input, Result};
-pub use loss::{Batch, LossOutput, UcootLoss, UcootLossConfig};
+pub use loss::{Batch, LossOutput, UcootLoss, UcootLossConfig, WarmUcootLoss};
 pub use problem::Problem;
 pub use side::{Axis, Side};
 pub use solution::{

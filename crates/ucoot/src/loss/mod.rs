@@ -1,112 +1,33 @@
 //! UCOOT as a loss for training networks.
 
 mod batch;
+mod challenge;
+mod config;
+mod failures;
 mod gradient;
+mod memory;
+mod output;
+mod solve;
 mod tape;
-
-use std::ops::ControlFlow;
+mod warm;
 
 use burn::{
     module::{Content, DisplaySettings, Module, ModuleDisplay},
     nn::loss::Reduction,
     tensor::Tensor,
 };
-use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 pub use batch::Batch;
+pub use config::UcootLossConfig;
+use failures::Failures;
+use memory::Memory;
+pub use output::LossOutput;
+pub use warm::WarmUcootLoss;
 
 use crate::{
-    Axis, Entropy, Error, Input, LossForm, MarginalPenalty, Method, Problem, Result, Search, Side,
-    Solution, SolverConfig,
+    Axis, Error, Input, LossForm, MarginalPenalty, Problem, Result, Side, Solution, WarmStart,
     kernels::tensors,
-    search::compact,
-    solver::{runs_fused, solve},
 };
-
-/// Configuration to create a [UCOOT loss](UcootLoss).
-///
-/// `λ` and `ε` must be given: taken from the data, they would drift as the network learns.
-/// [`Solver::resolve`](crate::Solver::resolve) suggests values from one batch.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct UcootLossConfig {
-    /// The settings of each solve.
-    pub solver: SolverConfig,
-    /// The number to report and differentiate. Default: the objective.
-    #[serde(default)]
-    pub form: LossForm,
-}
-
-impl burn::config::Config for UcootLossConfig {}
-
-impl UcootLossConfig {
-    /// UCOOT with `λ` and `ε`, solved by a single descent.
-    pub fn new(marginal_penalty: impl Into<MarginalPenalty>, entropy: impl Into<Entropy>) -> Self {
-        let solver = SolverConfig::new()
-            .with_marginal_penalty(marginal_penalty)
-            .with_entropy(entropy);
-        Self::from_solver(solver.with_search(Search::Local))
-    }
-
-    /// A loss with any solver settings.
-    pub fn from_solver(solver: SolverConfig) -> Self {
-        Self {
-            solver,
-            form: LossForm::default(),
-        }
-    }
-
-    /// Sets the [form](Self::form) of the value.
-    #[must_use]
-    pub fn with_form(self, form: LossForm) -> Self {
-        Self { form, ..self }
-    }
-
-    /// Sets the solver's [method](SolverConfig::method).
-    #[must_use]
-    pub fn with_method(self, method: Method) -> Self {
-        Self {
-            solver: self.solver.with_method(method),
-            ..self
-        }
-    }
-
-    /// Sets the solver's [search](SolverConfig::search).
-    #[must_use]
-    pub fn with_search(self, search: Search) -> Self {
-        Self {
-            solver: self.solver.with_search(search),
-            ..self
-        }
-    }
-
-    /// Sets the solver's [tolerance](SolverConfig::tolerance).
-    #[must_use]
-    pub fn with_tolerance(self, tolerance: f64) -> Self {
-        Self {
-            solver: self.solver.with_tolerance(tolerance),
-            ..self
-        }
-    }
-
-    /// Sets the solver's [iteration cap](SolverConfig::max_iterations).
-    #[must_use]
-    pub fn with_max_iterations(self, max_iterations: usize) -> Self {
-        Self {
-            solver: self.solver.with_max_iterations(max_iterations),
-            ..self
-        }
-    }
-
-    /// Initialize a [UCOOT loss](UcootLoss). A bad setting is reported by its first forward pass.
-    pub fn init(&self) -> UcootLoss {
-        UcootLoss {
-            config: self.clone(),
-        }
-    }
-}
 
 /// Calculate the unbalanced co-optimal transport between two tables whose rows and columns both differ.
 ///
@@ -120,12 +41,23 @@ impl UcootLossConfig {
 /// linear costs. A weight of zero leaves its item out, and gets a gradient of zero. Half-precision
 /// input is solved in f32.
 ///
+/// This layer keeps nothing between calls. [`WarmUcootLoss`] starts each step from the one before.
+///
 /// See also: Tran et al., *Unbalanced CO-Optimal Transport*, AAAI 2023.
 #[derive(Module, Debug)]
 #[module(custom_display)]
 pub struct UcootLoss {
     #[module(skip)]
     config: UcootLossConfig,
+}
+
+impl UcootLossConfig {
+    /// Initialize a [UCOOT loss](UcootLoss). A bad setting is reported by its first forward pass.
+    pub fn init(&self) -> UcootLoss {
+        UcootLoss {
+            config: self.clone(),
+        }
+    }
 }
 
 impl ModuleDisplay for UcootLoss {
@@ -154,30 +86,6 @@ impl ModuleDisplay for UcootLoss {
             )
             .add("form", &self.config.form.to_string())
             .optional()
-    }
-}
-
-/// A loss with the solutions behind it. Pass it to the next step as a warm start.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct LossOutput {
-    /// The reduced loss, `[1]`.
-    pub loss: Tensor<1>,
-    /// The loss of each item, `[batch]`.
-    pub item_losses: Tensor<1>,
-    /// The plans and the convergence status of each item.
-    pub solutions: Vec<Solution>,
-    /// The debiased form's solutions of each side against itself.
-    mirrored: [Vec<Solution>; 2],
-}
-
-impl LossOutput {
-    /// Whether every solve met its tolerance.
-    pub fn converged(&self) -> bool {
-        self.solutions
-            .iter()
-            .chain(self.mirrored.iter().flatten())
-            .all(Solution::converged)
     }
 }
 
@@ -237,66 +145,33 @@ impl UcootLoss {
         previous: Option<&LossOutput>,
     ) -> Result<LossOutput> {
         self.try_forward_batch(&Batch::of(problem), Reduction::Sum, previous)
-            .map_err(|error| match error {
-                Error::BatchItem { cause, .. } => *cause,
-                other => other,
-            })
+            .map_err(without_item)
     }
 
     /// The loss of a batch, starting from the `previous` step's plans where their shapes still fit. Each
-    /// item is solved by itself, with its own scale and stopping rule.
+    /// item is solved by itself, with its own scale and stopping rule. Now and then a fresh search
+    /// [challenges](UcootLossConfig::challenge_steps) those plans.
     pub fn try_forward_batch(
         &self,
         batch: &Batch,
         reduction: Reduction,
         previous: Option<&LossOutput>,
     ) -> Result<LossOutput> {
-        let solver = &self.config.solver;
-        solver.validate()?;
-        if solver.entropy.is_none()
-            || (solver.marginal_penalty.is_none() && !solver.method.is_balanced())
-        {
-            return Err(Error::setting(
-                "loss",
-                "lambda and eps must be given, so that they cannot drift between steps",
-            ));
-        }
-        let solutions = self.solve(batch, previous.map(|output| &output.solutions[..]))?;
-        let mut losses = tape::record(batch, &solutions)?;
-        let mut mirrored = [Vec::new(), Vec::new()];
-        if self.config.form == LossForm::Debiased {
-            if batch.tables.is_none() {
-                return Err(Error::setting(
-                    "loss form",
-                    "the debiased form needs two tables, not a bare cost",
-                ));
-            }
-            for side in Side::BOTH {
-                let batch = batch.mirrored(side);
-                let solutions = self.solve(
-                    &batch,
-                    previous.map(|output| &output.mirrored[side.index()][..]),
-                )?;
-                let own = tensors::convert(
-                    tape::record(&batch, &solutions)?,
-                    &losses.device(),
-                    losses.dtype(),
-                );
-                losses = losses - own.mul_scalar(0.5);
-                mirrored[side.index()] = solutions;
-            }
-        }
-        let loss = match reduction {
-            Reduction::Sum => losses.clone().sum(),
-            Reduction::Mean | Reduction::BatchMean | Reduction::Auto => losses.clone().mean(),
-        };
-        let [loss, item_losses] = [loss, losses].map(|value| in_input_type(value, batch));
-        Ok(LossOutput {
-            loss,
-            item_losses,
-            solutions,
-            mirrored,
-        })
+        let memory =
+            previous.map_or_else(Memory::default, |output| Memory::default().after(output));
+        self.step(batch, reduction, &memory)
+    }
+
+    /// The loss of a batch, with each item descending from its entry in `starts` if that fits. No search
+    /// challenges them.
+    pub fn try_forward_from(
+        &self,
+        batch: &Batch,
+        reduction: Reduction,
+        starts: Vec<Option<WarmStart>>,
+    ) -> Result<LossOutput> {
+        let starts = [starts, Vec::new(), Vec::new()];
+        self.step(batch, reduction, &Memory { starts, steps: 0 })
     }
 
     /// The objective of a problem that is solved already, differentiable in the problem's tensors. For a
@@ -320,50 +195,69 @@ impl UcootLoss {
         ))
     }
 
-    fn solve(&self, batch: &Batch, previous: Option<&[Solution]>) -> Result<Vec<Solution>> {
-        let solver = self.config.solver.init();
-        let solve_item = |(item, problem): (usize, &Problem)| {
-            let solved = solver
-                .prepare(problem, self.config.form == LossForm::Energy)
-                .and_then(|prepared| {
-                    let start = previous
-                        .and_then(|solutions| solutions.get(item))
-                        .map(compact);
-                    let start = start.filter(|start| prepared.fitting_axis(start).is_some());
-                    solve(
-                        &prepared,
-                        start.as_ref(),
-                        &mut |_| ControlFlow::Continue(()),
-                    )
-                });
-            solved.map_err(|cause| Error::BatchItem {
-                item,
-                cause: Box::new(cause),
-            })
+    /// One forward pass, from the plans in `memory`.
+    fn step(&self, batch: &Batch, reduction: Reduction, memory: &Memory) -> Result<LossOutput> {
+        let config = &self.config;
+        config.check(batch)?;
+        // The batch itself, then for the debiased form each side against itself.
+        let mut terms = vec![batch.clone()];
+        if config.form == LossForm::Debiased {
+            terms.extend(Side::BOTH.map(|side| batch.mirrored(side)));
+        }
+        let (mut failures, mut solved, mut warm) = (Failures::new(config), Vec::new(), false);
+        for (term, starts) in terms.iter().zip(&memory.starts) {
+            let round = challenge::solve(config, term, starts, memory.steps)?;
+            warm |= round.warm;
+            solved.push(failures.sift(term, round.results)?);
+        }
+
+        let mut recorded = terms.iter().zip(solved).map(|(term, solutions)| {
+            let solutions = failures.clear(solutions);
+            let rest: Vec<_> = solutions.iter().flatten().cloned().collect();
+            Ok::<_, Error>((tape::record(&failures.leave_out(term), &rest)?, solutions))
+        });
+        let (mut losses, solutions) = recorded.next().expect("the batch itself is a term")?;
+        let mut mirrored = [Vec::new(), Vec::new()];
+        for (slot, term) in mirrored.iter_mut().zip(recorded) {
+            let own;
+            (own, *slot) = term?;
+            let own = tensors::convert(own, &losses.device(), losses.dtype());
+            losses = losses - own.mul_scalar(0.5);
+        }
+        let loss = match reduction {
+            Reduction::Sum => losses.clone().sum(),
+            Reduction::Mean | Reduction::BatchMean | Reduction::Auto => losses.clone().mean(),
         };
-        let problems = batch.problems()?;
-        let results: Vec<_> = if runs_fused(&batch.device, solver.config()) {
-            problems
-                .par_iter()
-                .with_max_len(1)
-                .enumerate()
-                .map(solve_item)
-                .collect()
-        } else {
-            problems.iter().enumerate().map(solve_item).collect()
-        };
-        results.into_iter().collect()
+        Ok(LossOutput {
+            loss: in_input_type(loss, batch),
+            item_losses: in_input_type(failures.pad(losses), batch),
+            solutions: solutions.into_iter().flatten().collect(),
+            failures: failures.into_errors(),
+            mirrored,
+            steps: if warm { memory.steps + 1 } else { 1 },
+        })
+    }
+}
+
+/// The error of a batch of one, which has no use for the item's number.
+fn without_item(error: Error) -> Error {
+    match error {
+        Error::BatchItem { cause, .. } => *cause,
+        other => other,
+    }
+}
+
+impl Batch {
+    /// The tables and the linear costs.
+    fn matrices(&self) -> impl Iterator<Item = &Tensor<3>> {
+        let costs = self.linear_costs.iter().flatten();
+        self.tables.iter().flatten().chain(costs)
     }
 }
 
 /// Casts a loss to the type of the batch's first input, so that it adds to the caller's other losses.
 fn in_input_type(value: Tensor<1>, batch: &Batch) -> Tensor<1> {
-    let first = batch
-        .tables
-        .iter()
-        .flatten()
-        .chain(batch.linear_costs.iter().flatten())
-        .next();
+    let first = batch.matrices().next();
     let dtype = first.map_or(value.dtype(), Tensor::dtype);
     let device = value.device();
     tensors::convert(value, &device, dtype)
