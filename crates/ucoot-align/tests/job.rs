@@ -212,7 +212,7 @@ fn every_declared_option_is_set_by_its_name_alone() {
     for option in Job::declared() {
         let words = match &option.form {
             Form::Choice(names) => names.clone(),
-            _ => ["yes", "3", "comma"].map(String::from).into(),
+            _ => ["yes", "3", "comma", "l2"].map(String::from).into(),
         };
         let suits = |word: &&String| {
             option.check(word.as_ref()).is_ok() && option.default.as_ref() != Some(word)
