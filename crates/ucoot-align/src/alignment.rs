@@ -6,7 +6,7 @@ use std::time::Instant;
 use burn::tensor::Tensor;
 use serde::Serialize;
 use serde_json::{Map, Value};
-use ucoot::{Axis, Problem, Side, Solution, StopReason, UcootLoss};
+use ucoot::{Axis, Judgement, Problem, Side, Solution, StopReason, UcootLoss, Verdict};
 
 use crate::error::Result;
 use crate::event::Listener;
@@ -14,13 +14,15 @@ use crate::findings::Findings;
 use crate::measure::Measure;
 use crate::setup::Setup;
 use crate::solve::Solved;
+use crate::verdict::Check;
 
 /// The result of a [`Job`](crate::Job), in memory. It displays as a summary for people.
 pub struct Alignment {
     pub(crate) setup: Setup,
     pub(crate) solved: Solved,
     pub(crate) findings: Findings,
-    /// The time for reading, solving and scoring.
+    pub(crate) check: Check,
+    /// The time for reading, solving, scoring and judging.
     pub(crate) seconds: f64,
     /// Whether the observer stopped the run.
     pub(crate) is_cut_short: bool,
@@ -69,11 +71,14 @@ impl Alignment {
     ) -> Result<Self> {
         let findings = Findings::new(&setup, &solved.solution)?;
         findings.warnings.iter().for_each(|w| listener.warn(w));
+        let check = Check::new(&setup, &solved.solution, listener.flow().is_break());
+        check.warning.iter().for_each(|w| listener.warn(w));
         Ok(Self {
             is_cut_short: solved.solution.stop_reason() == StopReason::Interrupted,
             setup,
             solved,
             findings,
+            check,
             seconds: started.elapsed().as_secs_f64(),
             command: None,
             expanded_command: None,
@@ -87,10 +92,29 @@ impl Alignment {
         &self.solved.solution
     }
 
+    /// Whether the match can be trusted. `Ambiguous` and `Chance` also add to the
+    /// [`warnings`](Self::warnings).
+    pub fn verdict(&self) -> Verdict {
+        self.judgement().verdict()
+    }
+
+    /// The evidence for the [`verdict`](Self::verdict).
+    pub fn judgement(&self) -> &Judgement {
+        &self.check.judgement
+    }
+
+    /// The names of the samples that an ambiguous match and its rival disagree on. Knowing the
+    /// partners of the first few does most to decide between the two.
+    pub fn disputed(&self, side: Side) -> impl Iterator<Item = Cow<'_, str>> {
+        let items = self.setup.data.items(side, Axis::Samples);
+        let disputed = self.judgement().disputed(side).iter();
+        disputed.map(|&index| items.name(index))
+    }
+
     /// The doubts about the input and then about the solution, each with what to try.
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
         let all = self.setup.warnings.iter().chain(&self.findings.warnings);
-        all.map(String::as_str)
+        all.chain(&self.check.warning).map(String::as_str)
     }
 
     /// Every measure that the job's pairs and labels allow.
@@ -102,6 +126,11 @@ impl Alignment {
     pub fn score(&self, measure: Measure) -> Option<f64> {
         let found = self.scores().iter().find(|score| score.0 == measure);
         found.map(|score| score.1)
+    }
+
+    /// One table as it was solved: after normalisation and any choice of samples and features.
+    pub fn table(&self, side: Side) -> Option<&Tensor<2>> {
+        self.setup.data.side(side).values.as_ref()
     }
 
     /// The names of one table's samples or features, if it has any.

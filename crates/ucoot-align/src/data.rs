@@ -7,7 +7,7 @@ use burn::tensor::Tensor;
 use ucoot::{Axis, Side};
 use ucoot_io::{Kept, Reading, Roster, Table};
 
-use crate::tensors;
+use crate::{show, tensors};
 
 /// A class per sample, `None` where it is unknown.
 pub type Classes = Vec<Option<usize>>;
@@ -45,6 +45,14 @@ impl Items {
             |names| names[index].as_str().into(),
         )
     }
+
+    /// The names of the first `limit` of `indices`, for a line on a terminal.
+    pub fn list(&self, indices: &[usize], limit: usize) -> String {
+        let first = indices.iter().take(limit);
+        let names = first.map(|&index| show::clipped(&self.name(index), 40));
+        let more = (indices.len() > limit).then(|| "...".into());
+        names.chain(more).collect::<Vec<_>>().join(", ")
+    }
 }
 
 pub struct Dataset {
@@ -62,6 +70,8 @@ pub struct Data {
     pub class_names: Vec<String>,
     /// By axis. They score a result and never reach the solver.
     pub true_pairs: [Option<Vec<(usize, usize)>>; 2],
+    /// The target as read, with rows of length 1, if sample pairs are scored.
+    pub unit_target: Option<Tensor<2>>,
 }
 
 impl Data {
@@ -81,6 +91,7 @@ impl Data {
             sides,
             class_names,
             true_pairs: [None, None],
+            unit_target: None,
         }
     }
 
@@ -96,6 +107,7 @@ impl Data {
             sides,
             class_names: Vec::new(),
             true_pairs: [None, None],
+            unit_target: None,
         }
     }
 
@@ -145,6 +157,7 @@ impl Data {
                 .tables()
                 .into_iter()
                 .flatten()
+                .chain(&self.unit_target)
                 .map(tensors::bytes)
                 .sum::<u64>()
     }

@@ -51,6 +51,7 @@ mod solve;
 mod summary;
 mod tensors;
 mod tune;
+mod verdict;
 
 pub use alignment::{Alignment, ItemMatch, PredictedLabel};
 pub use device::{Adapter, Backend};
@@ -63,6 +64,6 @@ pub use options::Options;
 pub use setup::Contents;
 pub use tune::{Trial, Tuning};
 #[doc(no_inline)]
-pub use ucoot::{Axis, Side};
+pub use ucoot::{Axis, Judgement, Side, Verdict};
 #[doc(no_inline)]
 pub use ucoot_io::{Matrix, Table};

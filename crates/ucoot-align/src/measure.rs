@@ -10,6 +10,9 @@ use crate::show;
 pub enum Measure {
     /// The fraction of samples that are closer than the true match, after projection.
     Foscttm,
+    /// The same in a space that no normalisation changes: the target's rows as read, scaled to unit
+    /// length.
+    FoscttmFixed,
     /// The share of the target's labels that propagation gets right.
     LabelAccuracy,
     /// The same for a vote among the nearest projected source samples.
@@ -26,6 +29,7 @@ impl Measure {
     /// Every measure, in the order in which tuning prefers them.
     pub const ALL: &[Self] = &[
         Self::Foscttm,
+        Self::FoscttmFixed,
         Self::LabelAccuracy,
         Self::KnnAccuracy,
         Self::WithinClassMass,
@@ -36,12 +40,17 @@ impl Measure {
     fn names(self) -> (&'static str, &'static str) {
         match self {
             Self::Foscttm => ("foscttm", "FOSCTTM"),
+            Self::FoscttmFixed => ("foscttm_fixed", "FOSCTTM on unit rows"),
             Self::LabelAccuracy => ("label_accuracy", "propagated labels right"),
             Self::KnnAccuracy => ("knn_accuracy", "k-NN labels right"),
             Self::WithinClassMass => ("within_class_mass", "mass within classes"),
             Self::SampleMatchAccuracy => ("sample_match_accuracy", "samples matched"),
             Self::FeatureMatchAccuracy => ("feature_match_accuracy", "features matched"),
         }
+    }
+
+    fn is_foscttm(self) -> bool {
+        matches!(self, Self::Foscttm | Self::FoscttmFixed)
     }
 
     /// Its key in `summary.json`.
@@ -56,12 +65,12 @@ impl Measure {
 
     /// 1 where higher is better, and -1 where lower is.
     pub fn direction(self) -> f64 {
-        if self == Self::Foscttm { -1.0 } else { 1.0 }
+        if self.is_foscttm() { -1.0 } else { 1.0 }
     }
 
     /// `value` for people.
     pub fn show(self, value: f64) -> String {
-        if self == Self::Foscttm {
+        if self.is_foscttm() {
             format!("{value:.4}")
         } else {
             show::percent(value)

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use ucoot::{Axis, Search, Side, Solution, StopReason};
+use ucoot::{Axis, Candidate, Method, Search, Side, Solution, StopReason};
 
 use crate::alignment::Alignment;
 use crate::findings::OUTLIER_KEPT;
@@ -37,11 +37,10 @@ pub fn of_saved(run: &Alignment, folder: &Path, files: &[String]) -> String {
 /// What was read and how it was solved.
 pub fn setting(run: &Alignment) -> Vec<Line> {
     let [source, target] = Side::BOTH.map(|side| section(&side.to_string(), table(run, side)));
-    let (method, solve) = (
-        section("method", [method(run)]),
-        section("solve", [solve(run)]),
-    );
-    [source, target, method, solve].concat()
+    let method = section("method", [method(run)]);
+    let choices = section("choices", run.solution().choices().to_vec());
+    let solve = section("solve", [solve(run)]);
+    [source, target, method, choices, solve].concat()
 }
 
 fn outcome(run: &Alignment) -> Vec<Line> {
@@ -56,6 +55,8 @@ fn outcome(run: &Alignment) -> Vec<Line> {
         "scores",
         scores.map(|(measure, value)| measure.describe(*value)),
     ));
+    let verdict = format!("{}: {}", run.verdict(), run.check.reason);
+    lines.extend(section("verdict", [verdict]));
     lines
 }
 
@@ -93,7 +94,7 @@ fn method(run: &Alignment) -> String {
         show::eps(solution.entropy()),
         origin(config.entropy.is_none()),
     );
-    if config.method.uses_metric() {
+    if config.method.uses_metric() && !run.setup.chooses_geometry() {
         method += &format!(", {} metric", config.metric);
     }
     if let Some(strength) = run.setup.supervision {
@@ -138,8 +139,17 @@ fn ending(solution: &Solution) -> &'static str {
     }
 }
 
+/// The minima whose objectives compare. The automatic method ends with a descent at other strengths
+/// than those of its search.
+pub fn compared(solution: &Solution) -> &[Candidate] {
+    match solution.candidates() {
+        [searched @ .., _] if solution.config().method == Method::Auto => searched,
+        all => all,
+    }
+}
+
 fn candidates(solution: &Solution) -> Vec<String> {
-    let all = solution.candidates();
+    let all = compared(solution);
     let best = (0..all.len()).min_by(|&a, &b| all[a].objective.total_cmp(&all[b].objective));
     let rows = all.iter().enumerate().map(|(index, candidate)| {
         let mark = if Some(index) == best { " (best)" } else { "" };
@@ -162,22 +172,11 @@ fn outliers(run: &Alignment) -> Vec<String> {
     let lines: Vec<_> = with_outliers
         .map(|(side, axis, margin)| {
             let items = run.setup.data.items(side, axis);
-            let names: Vec<_> = margin
-                .outliers
-                .iter()
-                .take(NAMED_OUTLIERS)
-                .map(|&i| show::clipped(&items.name(i), 24))
-                .collect();
-            let more = if margin.outliers.len() > NAMED_OUTLIERS {
-                ", ..."
-            } else {
-                ""
-            };
             format!(
-                "{} of {} {side} {axis}s: {}{more}",
+                "{} of {} {side} {axis}s: {}",
                 margin.outliers.len(),
                 items.count,
-                names.join(", ")
+                items.list(&margin.outliers, NAMED_OUTLIERS)
             )
         })
         .collect();

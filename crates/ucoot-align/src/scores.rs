@@ -16,6 +16,7 @@ pub fn available(data: &Data) -> Vec<Measure> {
     let [samples, features] = data.true_pairs.each_ref().map(Option::is_some);
     let allowed = |measure: &Measure| match measure {
         Measure::Foscttm => samples && data.tables().is_some(),
+        Measure::FoscttmFixed => samples && data.unit_target.is_some(),
         Measure::LabelAccuracy | Measure::KnnAccuracy | Measure::WithinClassMass => labels,
         Measure::SampleMatchAccuracy => samples,
         Measure::FeatureMatchAccuracy => features,
@@ -67,6 +68,11 @@ impl<'a> Scorer<'a> {
             Measure::Foscttm => {
                 let (target, pairs) = (target?, pairs(Axis::Samples)?);
                 projected(target)
+                    .and_then(|source| analysis::foscttm(source, target.clone(), pairs))
+            }
+            Measure::FoscttmFixed => {
+                let (target, pairs) = (data.unit_target.as_ref()?, pairs(Axis::Samples)?);
+                plan.project(Side::Source, target.clone())
                     .and_then(|source| analysis::foscttm(source, target.clone(), pairs))
             }
             Measure::LabelAccuracy => {

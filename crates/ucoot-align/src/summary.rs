@@ -61,6 +61,9 @@ pub fn build(run: &Alignment, total_seconds: f64) -> Summary {
 
     let score = |&(measure, value): &(Measure, f64)| (measure.key(), json_number(value));
     let fields = [
+        ("verdict", run.verdict().to_string().into()),
+        ("verdict_evidence", evidence(run)),
+        ("choices", solution.choices().into()),
         ("stop_reason", stop_reason(solution.stop_reason()).into()),
         (
             "sample_plan_stored",
@@ -85,6 +88,22 @@ pub fn build(run: &Alignment, total_seconds: f64) -> Summary {
     summary
 }
 
+fn evidence(run: &Alignment) -> Value {
+    let judgement = run.judgement();
+    let [source, target] = Side::BOTH.map(|side| run.disputed(side).collect::<Value>());
+    let agreement = judgement.agreement();
+    json!({
+        "reason": run.check.reason,
+        "agreement": agreement.map(json_number),
+        "chance_agreement": judgement.chance_agreement().map(json_number),
+        "tables_are_related": agreement.map(|_| judgement.tables_are_related()),
+        "rival_gap": judgement.rival_gap().map(json_number),
+        "disputed_share": judgement.disputed_share().map(json_number),
+        "disputed_samples": { "source": source, "target": target },
+        "seconds": run.check.seconds,
+    })
+}
+
 fn parts(solution: &Solution) -> Value {
     let parts = solution.parts();
     json!({
@@ -106,7 +125,7 @@ fn settings(run: &Alignment) -> Value {
         "max_iter": config.max_iterations,
         "divergence": config.divergence,
         "power": config.power,
-        "metric": config.metric,
+        "metric": (!run.setup.chooses_geometry()).then_some(config.metric),
         "neighbors": config.neighbors,
         "gw_weight": config.gw_weight,
         "unregularized_solver": config.unregularized_solver,

@@ -13,6 +13,7 @@ impl Job {
     pub fn check(&self) -> Result<()> {
         self.solver.config().validate()?;
         self.check_inputs()?;
+        self.check_auto()?;
         self.check_outputs()?;
         self.check_features()?;
         self.check_supervision()?;
@@ -37,6 +38,26 @@ impl Job {
         Ok(())
     }
 
+    fn check_auto(&self) -> Result<()> {
+        if self.solver.method != Method::Auto {
+            return Ok(());
+        }
+        if self.output.gradients {
+            refuse!(
+                "--gradients does not go with --method auto: its view of the tables has no \
+                 gradient; use --method ucoot or uagw"
+            );
+        }
+        if self.solver.metric == Some(Metric::Euclidean) {
+            refuse!(
+                "--metric euclidean does not go with --method auto, which makes its own geometry \
+                 in place of that metric; leave it out, or use --metric sqeuclidean or --method \
+                 uagw"
+            );
+        }
+        Ok(())
+    }
+
     fn check_outputs(&self) -> Result<()> {
         let (output, solver) = (&self.output, &self.solver);
         if output.gradients && self.terms.cost.is_some() {
@@ -44,7 +65,7 @@ impl Job {
                 "--gradients does not go with --cost: the gradient in the cost is sample_plan.npy"
             );
         }
-        if output.gradients && solver.method.uses_metric() && solver.metric == Metric::Knn {
+        if output.gradients && solver.method.uses_metric() && solver.metric == Some(Metric::Knn) {
             refuse!("--gradients does not go with --metric knn: counts of steps have no gradient");
         }
         let is_labelled = |side| {
@@ -123,12 +144,12 @@ impl Job {
         let augmented = method.uses_metric() && method.has_feature_plan();
         [
             (
-                given.metric != usual.metric && !method.uses_metric(),
+                given.config().metric != Metric::default() && !method.uses_metric(),
                 "--metric",
                 "--method gw, ugw, agw or uagw",
             ),
             (
-                given.neighbors != usual.neighbors && given.metric != Metric::Knn,
+                given.neighbors != usual.neighbors && given.metric != Some(Metric::Knn),
                 "--neighbors",
                 "--metric knn",
             ),

@@ -26,7 +26,7 @@ options! {
     and {
         /// Where the solve starts, and how it is continued.
         start: StartOptions;
-        /// Which files a saved result has.
+        /// What a result has.
         output: OutputOptions;
         /// What is minimised, and how.
         solver: SolverOptions;

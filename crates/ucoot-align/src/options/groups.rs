@@ -29,11 +29,13 @@ options! {
 }
 
 options! {
-    /// Which files a saved result has.
+    /// What a result has.
     pub struct OutputOptions {
         None => {
             /// Skip report.html
             no_report: bool;
+            /// Skip the check of whether the match can be trusted
+            no_verdict: bool;
             /// Also write the objective's gradient in each entry of both tables
             gradients: bool;
             /// Also write each table's samples and features, projected onto the other's
@@ -46,7 +48,8 @@ options! {
     /// What is minimised, and how.
     pub struct SolverOptions {
         "Objective" => {
-            /// The objective; coot, gw, ot and agw mean --lambda inf
+            /// The objective; auto chooses how to see the tables, and every setting; coot, gw, ot
+            /// and agw mean --lambda inf
             method: Method;
             /// Marginal penalty for source and target; lower drops outliers sooner, and inf keeps
             /// everything [default: from the data]
@@ -58,11 +61,12 @@ options! {
             divergence: Divergence;
             /// The order p >= 1 of the cost |x - y|^p; any but 2 is much slower
             power: f64 as "P" = SolverConfig::new().power;
-            /// The distance within a table, for gw, ugw, agw and uagw
-            metric: Metric;
+            /// The distance within a table, for gw, ugw, agw, uagw and auto [default: euclidean,
+            /// but auto makes its own geometry]
+            metric: Option<Metric>;
             /// The neighbours of each sample under --metric knn
             neighbors: usize as "K" = SolverConfig::new().neighbors;
-            /// The Gromov-Wasserstein share of agw and uagw, from 0 to 1
+            /// The Gromov-Wasserstein share of agw, uagw and auto, from 0 to 1
             gw_weight: f64 as "ALPHA" = SolverConfig::new().gw_weight;
         }
         "Solver" => {
@@ -97,7 +101,7 @@ impl SolverOptions {
             .with_method(self.method)
             .with_divergence(self.divergence)
             .with_power(self.power)
-            .with_metric(self.metric)
+            .with_metric(self.metric.unwrap_or_default())
             .with_neighbors(self.neighbors)
             .with_gw_weight(self.gw_weight)
             .with_search(self.search)

@@ -1,12 +1,11 @@
-//! A plan as a picture, with its rows and columns sorted.
-
-use std::ops::Range;
+//! A plan as a picture.
 
 use base64::Engine;
 use ucoot::{Axis, Plan, Side};
 
+use super::evenly;
 use super::markup::{NO_CLASS_COLOUR, Name, OUTLIER_COLOUR, class_colour, put};
-use super::{evenly, marked};
+use super::order::Order;
 use crate::data::{Data, Items};
 use crate::error::{Error, Result};
 use crate::findings::Margin;
@@ -18,6 +17,8 @@ const PIXELS: usize = 400;
 /// The side of the drawn square, and the room for names to its left and above it.
 const SIZE: f64 = 440.0;
 const MARGIN: f64 = 84.0;
+/// The thickness of a band along an edge.
+const BAND: f64 = 6.0;
 /// The most names that fit along a side.
 const NAMES: usize = 36;
 const RAMP: [[f64; 3]; 4] = [
@@ -27,105 +28,14 @@ const RAMP: [[f64; 3]; 4] = [
     [10.0, 24.0, 72.0],
 ];
 
-/// The runs into which a side is sorted, in this order.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Group {
-    Class(usize),
-    Unlabelled,
-    Outliers,
-}
-
-/// One side's items in the order drawn.
-struct Order<'a> {
-    items: &'a Items,
-    sorted: Vec<usize>,
-    /// By item.
-    groups: Vec<Group>,
-}
-
-impl<'a> Order<'a> {
-    fn new(
-        data: &'a Data,
-        side: Side,
-        axis: Axis,
-        margin: &Margin,
-        position: impl Fn(usize) -> f64,
-    ) -> Self {
-        let items = data.items(side, axis);
-        let classes = data
-            .side(side)
-            .classes
-            .as_ref()
-            .filter(|_| axis == Axis::Samples);
-        let group =
-            |(index, is_outlier): (usize, bool)| match classes.and_then(|classes| classes[index]) {
-                _ if is_outlier => Group::Outliers,
-                Some(class) => Group::Class(class),
-                None => Group::Unlabelled,
-            };
-        let groups: Vec<_> = marked(items.count, &margin.outliers)
-            .into_iter()
-            .enumerate()
-            .map(group)
-            .collect();
-        let mut sorted: Vec<_> = (0..items.count).collect();
-        sorted.sort_by(|&a, &b| {
-            groups[a]
-                .cmp(&groups[b])
-                .then_with(|| position(a).total_cmp(&position(b)))
-        });
-        Self {
-            items,
-            sorted,
-            groups,
-        }
-    }
-
-    /// By item: its place in the order.
-    fn ranks(&self) -> Vec<usize> {
-        let mut ranks = vec![0; self.sorted.len()];
-        self.sorted
-            .iter()
-            .enumerate()
-            .for_each(|(rank, &index)| ranks[index] = rank);
-        ranks
-    }
-
-    fn has_classes(&self) -> bool {
-        matches!(self.groups[self.sorted[0]], Group::Class(_))
-    }
-
-    /// Each group with its extent along the side.
-    fn runs(&self) -> Vec<(Group, Range<f64>)> {
-        let mut end = 0.0;
-        let run = |members: &[usize]| {
-            let start = end;
-            end += SIZE * members.len() as f64 / self.sorted.len() as f64;
-            (self.groups[members[0]], start..end)
-        };
-        self.sorted
-            .chunk_by(|&a, &b| self.groups[a] == self.groups[b])
-            .map(run)
-            .collect()
-    }
-}
-
-/// `angles` places similar source items side by side; without it they keep their order.
 pub fn draw(
     page: &mut String,
     data: &Data,
     plan: &Plan,
     axis: Axis,
-    [source, target]: &[Margin; 2],
-    angles: Option<Vec<f64>>,
+    margins: &[Margin; 2],
+    orders @ [rows, columns]: [&Order<'_>; 2],
 ) -> Result<()> {
-    let rows = Order::new(data, Side::Source, axis, source, |i| {
-        angles.as_ref().map_or(0.0, |angles| angles[i])
-    });
-    let row_ranks = rows.ranks();
-    let beside_match =
-        |j: usize| target.matches[j].map_or(f64::INFINITY, |best| row_ranks[best.index] as f64);
-    let columns = Order::new(data, Side::Target, axis, target, beside_match);
     let shown = evenly(&rows.sorted, PIXELS);
     let width = columns.items.count.min(PIXELS);
     let image = png(
@@ -134,7 +44,7 @@ pub fn draw(
     )
     .map_err(|cause| Error::Other(cause.to_string()))?;
 
-    let side = SIZE + MARGIN + 2.0;
+    let side = SIZE + MARGIN + BAND + 4.0;
     put!(
         page,
         "<figure id=\"{axis}-plan\"><h3>{axis}s: source down, target across</h3>\
@@ -148,11 +58,15 @@ pub fn draw(
         page,
         "\"/><rect class=\"frame\" width=\"{SIZE}\" height=\"{SIZE}\"/>"
     );
-    edge(page, data, &rows, Side::Source);
-    edge(page, data, &columns, Side::Target);
-    tooltips(page, [rows.items, columns.items], &shown, source);
+    for side in Side::BOTH {
+        let order = orders[side as usize];
+        edge(page, data, order, side);
+        outliers(page, order, &margins[side as usize], side);
+    }
+    tooltips(page, [rows.items, columns.items], &shown, &margins[0]);
     put!(page, "</svg>");
-    caption(page, [&rows, &columns], [shown.len(), width]);
+    let has_outliers = margins.iter().any(|margin| !margin.outliers.is_empty());
+    caption(page, data, orders, [shown.len(), width], has_outliers);
     put!(page, "</figure>");
     Ok(())
 }
@@ -178,21 +92,26 @@ fn tooltips(page: &mut String, [rows, columns]: [&Items; 2], shown: &[usize], so
     put!(page, "</g>");
 }
 
-fn caption(page: &mut String, [rows, columns]: [&Order<'_>; 2], [height, width]: [usize; 2]) {
-    let by_label = |order: &Order<'_>| {
-        if order.has_classes() {
-            "label and "
-        } else {
-            ""
-        }
-    };
+fn caption(
+    page: &mut String,
+    data: &Data,
+    [rows, columns]: [&Order<'_>; 2],
+    [height, width]: [usize; 2],
+    has_outliers: bool,
+) {
+    let [down, across] = [rows, columns].map(|order| match (order.classes, data.tables()) {
+        (Some(_), _) => "by label and cluster",
+        (None, Some(_)) => "by cluster",
+        (None, None) => "as in the input",
+    });
     put!(
         page,
-        "<figcaption><span class=\"ramp\"></span>Darker is more mass. Rows are sorted \
-         by {}similarity, columns by {}best match, outliers last. Point at a row for its match.",
-        by_label(rows),
-        by_label(columns),
+        "<figcaption><span class=\"ramp\"></span>Darker is more mass. Rows are sorted {down}, \
+         and columns {across}. Point at a row for its match."
     );
+    if has_outliers {
+        put!(page, " Red marks are outliers.");
+    }
     if height < rows.items.count {
         put!(
             page,
@@ -262,7 +181,43 @@ fn png(shades: &[u8], [height, width]: [usize; 2]) -> Result<Vec<u8>, png::Encod
     Ok(bytes)
 }
 
-/// The band of groups and the names along one side.
+/// A stretch of a band that runs along one side, `offset` from the picture's first edge.
+fn band(page: &mut String, side: Side, offset: f64, [start, length]: [f64; 2], look: [&str; 2]) {
+    let ([x, y], [width, height]) = match side {
+        Side::Source => ([offset, start], [BAND, length]),
+        Side::Target => ([start, offset], [length, BAND]),
+    };
+    let [colour, title] = look;
+    put!(
+        page,
+        "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" \
+         fill=\"{colour}\"><title>{}</title></rect>",
+        Name(title, 60)
+    );
+}
+
+/// Marks the outliers along the far edge of one side.
+fn outliers(page: &mut String, order: &Order<'_>, margin: &Margin, side: Side) {
+    let (ranks, count) = (order.ranks(), order.items.count);
+    let bins = count.min(PIXELS);
+    let mut found = vec![0; bins];
+    for &outlier in &margin.outliers {
+        found[ranks[outlier] * bins / count] += 1;
+    }
+    // A bin of many items is marked where most are outliers, or a few would paint the whole edge.
+    let is_marked = |found: &usize| 2 * found * bins >= count;
+    let (step, mut start) = (SIZE / bins as f64, 0.0);
+    for run in found.chunk_by(|a, b| is_marked(a) == is_marked(b)) {
+        let length = step * run.len() as f64;
+        if is_marked(&run[0]) {
+            let look = [OUTLIER_COLOUR, "outliers"];
+            band(page, side, SIZE + 2.0, [start, length], look);
+        }
+        start += length;
+    }
+}
+
+/// The band of classes and the names along one side.
 fn edge(page: &mut String, data: &Data, order: &Order<'_>, side: Side) {
     let name = |page: &mut String, at: f64, text: &str| match side {
         Side::Source => put!(
@@ -278,36 +233,20 @@ fn edge(page: &mut String, data: &Data, order: &Order<'_>, side: Side) {
             Name(text, 12)
         ),
     };
-    let count = order.items.count;
-    let runs = order.runs();
-    let by_class = order.has_classes() && count > NAMES && runs.len() <= NAMES;
-    let mut free_from = 0.0;
-    for (group, Range { start, end }) in runs
-        .into_iter()
-        .filter(|(_, extent)| extent.end - extent.start > 0.5)
-    {
-        let (colour, title) = match group {
-            Group::Class(class) => (class_colour(class), data.class_names[class].as_str()),
-            Group::Unlabelled if order.has_classes() => (NO_CLASS_COLOUR.into(), "unlabelled"),
-            Group::Unlabelled => continue,
-            Group::Outliers => (OUTLIER_COLOUR.into(), "outliers"),
-        };
-        let length = end - start;
-        match side {
-            Side::Source => put!(
-                page,
-                "<rect x=\"-8\" y=\"{start:.1}\" width=\"6\" height=\"{length:.1}\""
-            ),
-            Side::Target => put!(
-                page,
-                "<rect y=\"-8\" x=\"{start:.1}\" height=\"6\" width=\"{length:.1}\""
-            ),
+    let (count, runs) = (order.items.count, order.runs());
+    let by_class = count > NAMES && (1..=NAMES).contains(&runs.len());
+    let (mut end, mut free_from) = (0.0, 0.0);
+    for (class, members) in runs {
+        let (start, length) = (end, SIZE * members as f64 / count as f64);
+        end += length;
+        if length <= 0.5 {
+            continue;
         }
-        put!(
-            page,
-            " fill=\"{colour}\"><title>{}</title></rect>",
-            Name(title, 60)
-        );
+        let (colour, title) = match class {
+            Some(class) => (class_colour(class), data.class_names[class].as_str()),
+            None => (NO_CLASS_COLOUR.into(), "unlabelled"),
+        };
+        band(page, side, -BAND - 2.0, [start, length], [&colour, title]);
         let middle = start + length / 2.0;
         if by_class && middle >= free_from {
             name(page, middle, title);

@@ -63,6 +63,39 @@ pub fn class_colour(class: usize) -> String {
         .map_or_else(further, |&colour| colour.into())
 }
 
+/// The most items in a list of [`chips`].
+const CHIPS: usize = 300;
+
+/// A list of the items at `indices`, with all but `in_view` folded away. `chip` gives an item's
+/// markup, and `holder` says where a list that is too long can be found.
+pub fn chips(
+    page: &mut String,
+    indices: &[usize],
+    in_view: usize,
+    holder: &str,
+    chip: impl Fn(usize) -> String,
+) {
+    let list = |page: &mut String, indices: &[usize]| {
+        put!(page, "<ul class=\"chips\">");
+        for &index in indices {
+            put!(page, "<li>{}</li>", chip(index));
+        }
+        put!(page, "</ul>");
+    };
+    let count = indices.len();
+    let (first, rest) = indices[..count.min(CHIPS)].split_at(count.min(in_view));
+    list(page, first);
+    if !rest.is_empty() {
+        let more = count - first.len();
+        put!(page, "<details><summary>{more} more</summary>");
+        list(page, rest);
+        if count > CHIPS {
+            put!(page, "<p class=\"note\">{holder} them all.</p>");
+        }
+        put!(page, "</details>");
+    }
+}
+
 /// Round dots at `points`, as one path.
 pub fn dots(
     page: &mut String,

@@ -6,13 +6,15 @@
 mod charts;
 mod heatmap;
 mod markup;
+mod order;
 mod pca;
 mod shared_view;
+mod verdict;
 
-use ucoot::{Axis, Side};
+use ucoot::{Method, Side};
 
-use self::markup::{Name, Text, put};
-use self::pca::Pca;
+use self::markup::{Name, Text, chips, put};
+use self::order::Order;
 use crate::alignment::Alignment;
 use crate::data::Items;
 use crate::error::Result;
@@ -22,7 +24,6 @@ use crate::{overview, parallel};
 
 const STYLE: &str = include_str!("style.css");
 const OUTLIERS_IN_VIEW: usize = 8;
-const OUTLIERS_LISTED: usize = 300;
 const CANDIDATES_LISTED: usize = 300;
 
 impl Alignment {
@@ -34,19 +35,8 @@ impl Alignment {
 
 /// `further_warnings` join the run's own.
 pub fn render(run: &Alignment, further_warnings: &[String]) -> Result<String> {
-    let fit = |side: Side| {
-        let outliers = Axis::BOTH.map(|axis| run.outliers(side, axis));
-        let table = run.setup.data.side(side).values.as_ref();
-        table.map(|table| Pca::fit(table, outliers)).transpose()
-    };
-    let (shared_view, plans) = parallel::join(
-        || {
-            fit(Side::Target)?
-                .map(|pca| shared_view::render(run, &pca))
-                .transpose()
-        },
-        || plans(run, fit(Side::Source)?.as_ref()),
-    );
+    let (shared_view, plans) = parallel::join(|| shared_view::render(run), || plans(run));
+    let (method, verdict) = (run.setup.config.method, run.verdict());
 
     let mut page = String::new();
     put!(
@@ -55,10 +45,11 @@ pub fn render(run: &Alignment, further_warnings: &[String]) -> Result<String> {
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; \
          style-src 'unsafe-inline'\">\
-         <title>ucoot report</title><style>{STYLE}</style></head><body><main>\n"
+         <title>ucoot report: {verdict} ({method})</title><style>{STYLE}</style></head><body><main>\n"
     );
-    heading(&mut page, run, further_warnings);
-    page.extend([plans?, shared_view?.unwrap_or_default()]);
+    verdict::render(&mut page, run, further_warnings);
+    setting(&mut page, run);
+    page.extend([plans?, shared_view?]);
     kept(&mut page, run);
     convergence(&mut page, run);
     command(&mut page, run);
@@ -115,22 +106,36 @@ fn command(page: &mut String, run: &Alignment) {
     put!(page, "</section>\n");
 }
 
-fn plans(run: &Alignment, source_pca: Option<&Pca>) -> Result<String> {
-    let mut section =
-        String::from("<section id=\"plans\"><h2>Plans</h2><div class=\"grid halves\">");
+fn plans(run: &Alignment) -> Result<String> {
+    let data = &run.setup.data;
+    let (rows, columns) = parallel::join(
+        || Order::of(data, Side::Source),
+        || Order::of(data, Side::Target),
+    );
+    let (rows, columns) = (rows?, columns?);
+    let mut section = String::from(
+        "<section id=\"plans\"><h2>Plans</h2><p class=\"note\">Each side is sorted by its own \
+         table, and never by the plan. A sound sample plan shows compact blocks, on the diagonal \
+         or off it, and a poor one is scattered.</p>\
+         <div class=\"grid halves\">",
+    );
     for (axis, margins) in &run.findings.margins {
         if let Some(plan) = run.solution().plan(*axis) {
-            let angles = source_pca.map(|pca| pca.angles(*axis));
-            heatmap::draw(&mut section, &run.setup.data, plan, *axis, margins, angles)?;
+            let orders = [&rows, &columns].map(|orders| &orders[*axis as usize]);
+            heatmap::draw(&mut section, data, plan, *axis, margins, orders)?;
         }
     }
     Ok(section + "</div></section>\n")
 }
 
-fn heading(page: &mut String, run: &Alignment, further_warnings: &[String]) {
+/// What was aligned and how, with the main figures.
+fn setting(page: &mut String, run: &Alignment) {
     let solution = run.solution();
-    let method = solution.config().method.to_string().to_uppercase();
-    put!(page, "<header><h1>{method} alignment</h1><dl>");
+    let method = match solution.config().method {
+        Method::Auto => "Automatic".into(),
+        method => method.to_string().to_uppercase(),
+    };
+    put!(page, "<section id=\"run\"><h2>{method} alignment</h2><dl>");
     for [term, value] in overview::setting(run) {
         put!(page, "<dt>{}</dt><dd>{}</dd>", Text(&term), Text(&value));
     }
@@ -153,58 +158,26 @@ fn heading(page: &mut String, run: &Alignment, further_warnings: &[String]) {
     for (name, value) in cards.into_iter().chain(scores) {
         put!(page, "<div><b>{value}</b>{name}</div>");
     }
-    put!(page, "</div>");
-    for warning in run
-        .warnings()
-        .chain(further_warnings.iter().map(String::as_str))
-    {
-        put!(page, "<p class=\"warning\">{}</p>", Text(warning));
-    }
-    put!(page, "</header>\n");
+    put!(page, "</div></section>\n");
 }
 
 fn outliers(page: &mut String, items: &Items, margin: &Margin) {
-    let list = |page: &mut String, indices: &[usize]| {
-        put!(page, "<ul class=\"outliers\">");
-        for &index in indices {
-            put!(
-                page,
-                "<li>{} <i>{}</i></li>",
-                Name(&items.name(index), 40),
-                show::significant(margin.kept[index], 2)
-            );
-        }
-        put!(page, "</ul>");
-    };
-    let count = margin.outliers.len();
     put!(
         page,
         "<figcaption>{} among {}</figcaption>",
-        counted(count, "outlier"),
+        counted(margin.outliers.len(), "outlier"),
         items.count
     );
-    let (first, rest) =
-        margin.outliers[..count.min(OUTLIERS_LISTED)].split_at(count.min(OUTLIERS_IN_VIEW));
-    list(page, first);
-    if !rest.is_empty() {
-        put!(
-            page,
-            "<details><summary>{} more</summary>",
-            count - first.len()
-        );
-        list(page, rest);
-        if count > OUTLIERS_LISTED {
-            put!(
-                page,
-                "<p class=\"note\">The match tables have them all.</p>"
-            );
-        }
-        put!(page, "</details>");
-    }
+    let chip = |index: usize| {
+        let kept = show::significant(margin.kept[index], 2);
+        format!("{} <i>{kept}</i>", Name(&items.name(index), 40))
+    };
+    let holder = "The match tables have";
+    chips(page, &margin.outliers, OUTLIERS_IN_VIEW, holder, chip);
 }
 
 fn candidates(page: &mut String, run: &Alignment) {
-    let mut all: Vec<_> = run.solution().candidates().iter().collect();
+    let mut all: Vec<_> = overview::compared(run.solution()).iter().collect();
     if all.len() < 2 {
         return;
     }

@@ -1,145 +1,94 @@
-//! The first two principal components of a table, from a sample of its rows.
+//! A table's rows on their leading principal components.
 
 use burn::tensor::Tensor;
-use ucoot::Axis;
+use ucoot::analysis::{self, Components};
 
-use super::{evenly, marked};
+use super::evenly;
 use crate::error::Result;
 use crate::tensors;
 
-/// The sample holds about this many entries, within `SAMPLE_ROWS`.
-const SAMPLE_ENTRIES: usize = 1 << 17;
-const SAMPLE_ROWS: [usize; 2] = [24, 300];
-const ITERATIONS: usize = 12;
+/// The components come from all rows, unless there are more than both of these allow.
+const SAMPLE_ENTRIES: usize = 1 << 21;
+const SAMPLE_ROWS: usize = 200;
 
-/// Far outside any picture, in units of the sample's largest deviation.
+/// Far outside any picture, in units of the sample's largest entry.
 const SCORE_LIMIT: f64 = 1e4;
 
 pub struct Pca {
-    /// Per row of the table, in arbitrary units.
-    pub scores: Vec<[f64; 2]>,
-    /// Per column.
-    loadings: Vec<[f64; 2]>,
-    /// Each component's share of the sample's variance.
-    pub explained: [f64; 2],
+    /// For each row of the table, a score per component asked for, in arbitrary units.
+    pub scores: Vec<Vec<f64>>,
+    /// A table of lower rank has fewer than were asked for.
+    pub components: Components,
 }
 
 impl Pca {
-    /// Outlying rows get scores, but neither they nor outlying columns shape the components.
-    pub fn fit(table: &Tensor<2>, [outliers, outlying_columns]: [&[usize]; 2]) -> Result<Self> {
+    /// Every row gets `count` scores, but only the `fitted` rows shape the components. `prepare`
+    /// changes each row first.
+    pub fn fit(
+        table: &Tensor<2>,
+        count: usize,
+        fitted: &[usize],
+        prepare: impl Fn(&mut [f64]),
+    ) -> Result<Self> {
         let [rows, columns] = table.dims();
-        let is_outlier = marked(rows, outliers);
-        let ordinary: Vec<_> = (0..rows)
-            .filter(|&i| !is_outlier[i] || outliers.len() == rows)
-            .collect();
-        let chosen = evenly(
-            &ordinary,
-            (SAMPLE_ENTRIES / columns).clamp(SAMPLE_ROWS[0], SAMPLE_ROWS[1]),
-        );
-        let mut sample = chosen
-            .iter()
-            .map(|&i| tensors::rows(table, i..i + 1))
-            .collect::<Result<Vec<_>>>()?;
-
-        let mut mean = vec![0.0; columns];
-        sample
-            .iter()
-            .for_each(|row| add(&mut mean, 1.0 / chosen.len() as f64, row));
-        for row in &mut sample {
-            add(row, -1.0, &mean);
-            outlying_columns.iter().for_each(|&j| row[j] = 0.0);
-        }
-        let scale = sample
-            .iter()
-            .flatten()
-            .fold(f64::MIN_POSITIVE, |largest, value| value.abs().max(largest));
-        sample
-            .iter_mut()
-            .flatten()
-            .for_each(|value| *value /= scale);
-
-        let total: f64 = sample.iter().map(|row| dot(row, row)).sum();
-        let (first, first_variance) = take_component(&mut sample);
-        let (second, second_variance) = take_component(&mut sample);
+        let mut values = sample(table, fitted)?;
+        values.chunks_exact_mut(columns).for_each(&prepare);
+        let larger = |largest: f64, value: &f64| value.abs().max(largest);
+        let largest = values.iter().fold(f64::MIN_POSITIVE, larger);
+        // A power of two keeps the squares finite, and costs no digit.
+        let scale = largest.log2().floor().min(1023.0).exp2();
+        values.iter_mut().for_each(|value| *value /= scale);
+        let dims = [values.len() / columns, columns];
+        let components = analysis::principal_components(&tensors::on_host(values, dims), count)?;
 
         let mut scores = Vec::with_capacity(rows);
         for block in tensors::blocks([rows, columns]) {
             for row in tensors::rows(table, block)?.chunks_exact_mut(columns) {
-                add(row, -1.0, &mean);
-                let score =
-                    |axis: &Vec<f64>| (dot(row, axis) / scale).clamp(-SCORE_LIMIT, SCORE_LIMIT);
-                // Values near f64's limit can overflow both ways in one sum.
-                scores.push(
-                    [&first, &second]
-                        .map(score)
-                        .map(|s| if s.is_nan() { SCORE_LIMIT } else { s }),
-                );
+                prepare(row);
+                for (value, mean) in row.iter_mut().zip(&components.mean) {
+                    *value = (*value / scale - mean).clamp(-SCORE_LIMIT, SCORE_LIMIT);
+                }
+                let along = |axis: &Vec<f64>| row.iter().zip(axis).map(|(x, y)| x * y).sum();
+                let score = |k: usize| components.axes.get(k).map_or(0.0, along);
+                scores.push((0..count).map(score).collect());
             }
         }
-        Ok(Self {
-            scores,
-            loadings: first.into_iter().zip(second).map(Into::into).collect(),
-            explained: [first_variance, second_variance]
-                .map(|variance| variance / total.max(f64::MIN_POSITIVE)),
-        })
+        Ok(Self { scores, components })
     }
 
-    /// Each item's direction in the plane of the two components. Sorting by it puts similar items
-    /// side by side.
-    pub fn angles(&self, axis: Axis) -> Vec<f64> {
-        let points = if axis == Axis::Samples {
-            &self.scores
-        } else {
-            &self.loadings
+    /// One component's share of the variance.
+    pub fn share(&self, component: usize) -> f64 {
+        let share = self.components.shares.get(component);
+        share.copied().unwrap_or(0.0)
+    }
+
+    /// For each column, its part in each component. Columns that vary together lie close.
+    pub fn loadings(&self) -> Vec<Vec<f64>> {
+        let Components { axes, shares, .. } = &self.components;
+        let column = |j: usize| {
+            let parts = axes.iter().zip(shares);
+            parts.map(|(axis, share)| axis[j] * share.sqrt()).collect()
         };
-        points.iter().map(|[x, y]| y.atan2(*x)).collect()
+        (0..self.components.mean.len()).map(column).collect()
     }
 }
 
-/// Finds the leading direction by power iteration and removes it from `rows`. Also gives the sum of
-/// squares along it.
-fn take_component(rows: &mut [Vec<f64>]) -> (Vec<f64>, f64) {
-    let longest = rows
-        .iter()
-        .map(|row| (dot(row, row), row))
-        .max_by(|a, b| a.0.total_cmp(&b.0));
-    let mut direction = longest.map(|(_, row)| row.clone()).unwrap_or_default();
-    for _ in 0..ITERATIONS {
-        let mut next = vec![0.0; direction.len()];
-        rows.iter()
-            .for_each(|row| add(&mut next, dot(row, &direction), row));
-        // What is left of a table of lower rank is rounding, and gets no direction.
-        let length = dot(&next, &next).sqrt();
-        direction = next
-            .iter()
-            .map(|value| if length > 1e-24 { value / length } else { 0.0 })
-            .collect();
-    }
-    let mut variance = 0.0;
-    for row in rows {
-        let score = dot(row, &direction);
-        variance += score * score;
-        add(row, -score, &direction);
-    }
-    (direction, variance)
-}
-
-fn add(sum: &mut [f64], factor: f64, values: &[f64]) {
-    sum.iter_mut()
-        .zip(values)
-        .for_each(|(sum, value)| *sum += factor * value);
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    // Separate sums let the compiler use vector instructions.
-    let ((a_groups, a_rest), (b_groups, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in a_groups.iter().zip(b_groups) {
-        for k in 0..8 {
-            sums[k] += a[k] * b[k];
+/// The `rows` of a table, or as many as are affordable, one after another.
+pub fn sample(table: &Tensor<2>, rows: &[usize]) -> Result<Vec<f64>> {
+    let dims @ [count, columns] = table.dims();
+    let chosen = evenly(rows, (SAMPLE_ENTRIES / columns).max(SAMPLE_ROWS));
+    let is_chosen = super::marked(count, &chosen);
+    let mut values = Vec::with_capacity(chosen.len() * columns);
+    for block in tensors::blocks(dims).filter(|block| is_chosen[block.clone()].contains(&true)) {
+        let read = tensors::rows(table, block.clone())?;
+        for (_, row) in block
+            .zip(read.chunks(columns))
+            .filter(|(i, _)| is_chosen[*i])
+        {
+            values.extend_from_slice(row);
         }
     }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    Ok(values)
 }
 
 #[cfg(test)]
@@ -159,8 +108,8 @@ mod tests {
             points.as_flattened().iter().map(|x| x + 1e9).collect(),
             [5, 3],
         );
-        let pca = Pca::fit(&table, [&[4], &[]]).unwrap();
-        assert!((pca.explained[0] - 0.9).abs() < 1e-9 && (pca.explained[1] - 0.1).abs() < 1e-9);
+        let pca = Pca::fit(&table, 2, &[0, 1, 2, 3], |_| ()).unwrap();
+        assert!((pca.share(0) - 0.9).abs() < 1e-9 && (pca.share(1) - 0.1).abs() < 1e-9);
         assert!((pca.scores[0][0].abs() / pca.scores[2][1].abs() - 3.0).abs() < 1e-9);
     }
 }

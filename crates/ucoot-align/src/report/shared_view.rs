@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use ucoot::{Plan, Side};
+use burn::tensor::Tensor;
+use ucoot::{Axis, Plan, Side};
 
 use super::markup::{
     NO_CLASS_COLOUR, Name, OUTLIER_COLOUR, TABLE_COLOURS, class_colour, dots, put,
@@ -29,9 +30,22 @@ struct Point {
     is_outlier: bool,
 }
 
+/// Outlying rows get scores, but neither they nor outlying columns shape the components.
+fn plane(run: &Alignment, target: &Tensor<2>) -> Result<Pca> {
+    let [outliers, outlying_columns] = Axis::BOTH.map(|axis| run.outliers(Side::Target, axis));
+    let rows = target.dims()[0];
+    let is_outlier = marked(rows, outliers);
+    let is_fitted = |&i: &usize| !is_outlier[i] || outliers.len() == rows;
+    let fitted: Vec<_> = (0..rows).filter(is_fitted).collect();
+    Pca::fit(target, 2, &fitted, |row| {
+        outlying_columns.iter().for_each(|&j| row[j] = 0.0);
+    })
+}
+
 /// The samples that are shown, placed on the canvas.
 fn points(run: &Alignment, pca: &Pca) -> Result<Vec<Point>> {
     let data = &run.setup.data;
+    let scores: Vec<_> = pca.scores.iter().map(|row| [row[0], row[1]]).collect();
     let mut points = Vec::new();
     // The target goes first, since the projected source lies within it.
     for side in [Side::Target, Side::Source] {
@@ -42,8 +56,8 @@ fn points(run: &Alignment, pca: &Pca) -> Result<Vec<Point>> {
             .collect();
         let shown = evenly(&placed, POINTS);
         let places = match side {
-            Side::Source => project(run.solution().sample_plan(), &shown, &pca.scores)?,
-            Side::Target => shown.iter().map(|&i| pca.scores[i]).collect(),
+            Side::Source => project(run.solution().sample_plan(), &shown, &scores)?,
+            Side::Target => shown.iter().map(|&i| scores[i]).collect(),
         };
         let class = |i: usize| {
             data.side(side)
@@ -69,19 +83,30 @@ fn points(run: &Alignment, pca: &Pca) -> Result<Vec<Point>> {
     Ok(points)
 }
 
-pub fn render(run: &Alignment, pca: &Pca) -> Result<String> {
-    let (data, points) = (&run.setup.data, points(run, pca)?);
-    let mut section = String::new();
-    let page = &mut section;
-    let [first, second] = pca.explained.map(show::percent);
+/// Empty without tables.
+pub fn render(run: &Alignment) -> Result<String> {
+    let (data, mut section) = (&run.setup.data, String::new());
+    let Some(target) = &data.side(Side::Target).values else {
+        return Ok(section);
+    };
+    let pca = plane(run, target)?;
+    let (page, points) = (&mut section, points(run, &pca)?);
+    let [first, second] = [0, 1].map(|k| show::percent(pca.share(k)));
+    let has_outliers = |&axis: &Axis| !run.outliers(Side::Target, axis).is_empty();
+    let without = if Axis::BOTH.iter().any(has_outliers) {
+        ", outliers aside"
+    } else {
+        ""
+    };
     put!(
         page,
         "<section id=\"shared-view\"><h2>Shared view</h2><p class=\"note\">Each source sample \
          (dot) is placed at the mean of its target partners (squares), on the target's first two \
-         principal components ({first} and {second} of its variance)."
+         principal components ({first} and {second} of its variance{without}). Any sharp plan, \
+         right or wrong, lays the source over the target here."
     );
     if data
-        .plan_dims(ucoot::Axis::Samples)
+        .plan_dims(Axis::Samples)
         .iter()
         .any(|&count| count > POINTS)
     {
@@ -163,7 +188,7 @@ fn fit_to_canvas(points: &mut [Point]) {
             (low.min(x), high.max(x))
         });
         for point in points.iter_mut() {
-            let offset = (point.at[k] - (low + high) / 2.0) / (high - low).max(1e-9);
+            let offset = (point.at[k] - (low + high) / 2.0) / (high - low).max(1e-14);
             point.at[k] =
                 (length / 2.0 + offset * (length - 2.0 * PADDING)).clamp(6.0, length - 6.0);
         }

@@ -8,7 +8,7 @@ pub mod warm_start;
 use std::path::PathBuf;
 
 use burn::tensor::Tensor;
-use ucoot::{Axis, MarginalPenalty, Method, Problem, Side, Solver, SolverConfig};
+use ucoot::{Axis, MarginalPenalty, Method, Metric, Problem, Side, Solver, SolverConfig};
 
 pub use tables::Contents;
 
@@ -86,6 +86,11 @@ impl Setup {
             .clone()
             .with_max_memory(self.budget.left())
             .init()
+    }
+
+    /// Whether the automatic method makes the geometry, so that no metric has a part in it.
+    pub fn chooses_geometry(&self) -> bool {
+        self.config.method == Method::Auto && self.config.metric == Metric::default()
     }
 
     /// Fails if the problem does not fit in memory at all.

@@ -2,16 +2,17 @@
 
 use std::path::Path;
 
+use burn::tensor::Tensor;
 use ucoot::{Axis, Method, Metric, Problem, Side};
-use ucoot_io::{Choice, Matrix, ReadOptions, Table, read_table};
+use ucoot_io::{Choice, Matrix, Normalize, ReadOptions, Table, read_table};
 
 use super::terms;
 use crate::data::{self, Data, Items};
 use crate::error::{Result, refuse};
 use crate::job::Job;
 use crate::memory::Budget;
-use crate::options::{Input, ReadingOptions, Readings, Size, TableOptions};
-use crate::{parallel, show};
+use crate::options::{Input, ReadingOptions, Readings, Size};
+use crate::{parallel, show, tensors};
 
 /// What a file holds.
 #[derive(Debug)]
@@ -26,10 +27,15 @@ impl ReadingOptions {
     /// Reads and rescales one table as a job would, within `max_memory` or else what is free.
     pub fn read(&self, path: impl AsRef<Path>, max_memory: Option<Size>) -> Result<Contents> {
         let left = Budget::new(max_memory.map(Size::get))?.left();
-        match read_one(path.as_ref().into(), self.over(self, ""), left) {
-            Err(ucoot_io::Error::Undecided { choices, .. }) => Ok(Contents::Undecided(choices)),
-            outcome => Ok(Contents::Table(outcome?.into())),
-        }
+        let options = self.over(self, "");
+        let mut table = match read_one(path.as_ref().into(), options.read, left) {
+            Err(ucoot_io::Error::Undecided { choices, .. }) => {
+                return Ok(Contents::Undecided(choices));
+            }
+            outcome => outcome?,
+        };
+        table.normalize_in_turn(&options.normalize)?;
+        Ok(Contents::Table(table.into()))
     }
 }
 
@@ -78,12 +84,16 @@ fn load_tables(
     budget: &mut Budget,
     warnings: &mut Vec<String>,
 ) -> Result<Data> {
-    let tables = read_both(inputs, &job.reading, budget.left())?;
+    let mut tables = read_both(inputs, &job.reading, budget.left())?;
+    let scored = job.known.scored(Axis::Samples);
+    let unit_target = scored.map(|_| unit_target(&tables, *budget)).transpose()?;
+    normalize_both(&mut tables, &job.reading)?;
     warnings.extend(tables.iter().flat_map(doubts));
     if job.terms.cost.is_none() {
         check_shapes(&tables, job, warnings)?;
     }
-    let data = Data::new(tables);
+    let mut data = Data::new(tables);
+    data.unit_target = unit_target;
     budget.hold(data.bytes(), "the tables")?;
     if data
         .classes()
@@ -115,7 +125,7 @@ fn read_both(inputs: [Input<Table>; 2], options: &Readings, max_memory: u64) -> 
         Input::File(path) if path.is_file() || path.is_dir() => Some(path.clone()),
         _ => None,
     });
-    let read = |input, side, max_memory| read_one(input, options.table(side), max_memory);
+    let read = |input, side, max_memory| read_one(input, options.table(side).read, max_memory);
     let retry = |outcome, side: Side, taken: u64| match (outcome, &files[side as usize]) {
         (Err(ucoot_io::Error::TooLarge { .. }), Some(path)) => {
             read(path.clone().into(), side, max_memory.saturating_sub(taken))
@@ -135,16 +145,32 @@ fn read_both(inputs: [Input<Table>; 2], options: &Readings, max_memory: u64) -> 
 
 fn read_one(
     input: Input<Table>,
-    mut options: TableOptions,
+    mut options: ReadOptions,
     max_memory: u64,
 ) -> Result<Table, ucoot_io::Error> {
-    options.read.max_memory = Some(max_memory);
-    let mut table = match input {
-        Input::File(path) => read_table(path, &options.read)?,
-        Input::Memory(table) => Matrix::from(table).into_table(&options.read)?,
-    };
-    table.normalize_in_turn(&options.normalize)?;
-    Ok(table)
+    options.max_memory = Some(max_memory);
+    match input {
+        Input::File(path) => read_table(path, &options),
+        Input::Memory(table) => Matrix::from(table).into_table(&options),
+    }
+}
+
+/// A copy of the target with rows of length 1, if `budget` has room for it beside the tables.
+fn unit_target([source, target]: &[Table; 2], mut budget: Budget) -> Result<Tensor<2>> {
+    let bytes = size_of_val(source.values()) + 2 * size_of_val(target.values());
+    budget.hold(bytes as u64, "the scores")?;
+    let dims @ [rows, columns] = [target.rows(), target.columns()];
+    let mut copy = Table::new(target.values().to_vec(), rows, columns)?;
+    copy.normalize(Normalize::L2)?;
+    Ok(tensors::on_host(copy.into_values(), dims))
+}
+
+fn normalize_both([source, target]: &mut [Table; 2], options: &Readings) -> Result<()> {
+    let (source, target) = parallel::join(
+        || source.normalize_in_turn(&options.table(Side::Source).normalize),
+        || target.normalize_in_turn(&options.table(Side::Target).normalize),
+    );
+    Ok(source.and(target)?)
 }
 
 fn check_shapes(tables: &[Table; 2], job: &Job, warnings: &mut Vec<String>) -> Result<()> {
@@ -168,7 +194,7 @@ fn check_shapes(tables: &[Table; 2], job: &Job, warnings: &mut Vec<String>) -> R
             ));
         }
     }
-    if method.uses_metric() && job.solver.metric == Metric::Precomputed {
+    if method.uses_metric() && job.solver.metric == Some(Metric::Precomputed) {
         for (side, table) in Side::BOTH.into_iter().zip(tables) {
             let (rows, columns) = (table.rows(), table.columns());
             if rows != columns {

@@ -52,6 +52,7 @@ pub fn run(args: &DemoArgs, invocation: &Invocation) -> Result<()> {
 /// COOT's result is not written, so its warnings would be taken for UCOOT's.
 fn run_coot(mut job: Job) -> Result<Alignment> {
     job.solver.method = Method::Coot;
+    job.output.no_verdict = true;
     let mut show = progress::observer();
     job.run_with(|event: Event<'_>| match event {
         Event::Warning(_) => ControlFlow::Continue(()),

@@ -1,6 +1,6 @@
 //! Labels and pairs: scoring, supervision and tuning.
 
-use crate::support::{Folder, SAMPLES, assert_close, assert_mentions, number};
+use crate::support::{FEATURES, Folder, SAMPLES, assert_close, assert_mentions, clustered, number};
 
 const LABELS: &str = "--source-label-file la.txt --target-label-file lb.txt";
 
@@ -33,6 +33,42 @@ fn scoring_gives_every_measure_and_leaves_the_solve_alone() {
     folder.write("same.csv", folder.read("b.csv").replace('b', "a"));
     let by_names = folder.json("align a.csv same.csv --eps 0.002 --score-pairs names");
     assert_eq!(by_names["measures"]["sample_match_accuracy"], 1.0);
+}
+
+#[test]
+fn the_fixed_foscttm_is_that_of_unit_rows_whatever_the_normalisation() {
+    let folder = Folder::with_twins();
+    // Forced pairs give every run the same plan, with each sample sent to the next one's twin.
+    let next = |i: usize| (i + 1) % SAMPLES;
+    let forced = (0..SAMPLES).map(|i| format!("a{i},b{}\n", next(i)));
+    folder.write("forced.csv", forced.collect::<String>());
+
+    let unit = |row: &Vec<f64>| {
+        let length = row.iter().map(|x| x * x).sum::<f64>().sqrt();
+        row.iter().map(|x| x / length).collect::<Vec<_>>()
+    };
+    let rows: Vec<_> = clustered(SAMPLES, FEATURES, 1).iter().map(unit).collect();
+    let gap = |i: usize, j: usize| -> f64 {
+        let pairs = rows[next(i)].iter().zip(&rows[j]);
+        pairs.map(|(x, y)| (x - y).powi(2)).sum()
+    };
+    let closer = |i: usize| {
+        let both = (0..SAMPLES).flat_map(|k| [gap(i, k), gap(k, i)]);
+        both.filter(|&other| other < gap(i, i)).count()
+    };
+    let expected =
+        (0..SAMPLES).map(closer).sum::<usize>() as f64 / (2 * SAMPLES * (SAMPLES - 1)) as f64;
+
+    for normalize in ["none", "zscore", "max,l2"] {
+        let summary = folder.json(&format!(
+            "align a.csv b.csv --method ot --eps 0 --supervise-pairs forced.csv --supervision inf \
+             --score-pairs pairs.csv --normalize {normalize}"
+        ));
+        let [own, fixed] =
+            ["foscttm", "foscttm_fixed"].map(|key| number(&summary["measures"][key]));
+        assert_close(fixed, expected, 1e-9);
+        assert_eq!((own - fixed).abs() < 1e-9, normalize == "max,l2");
+    }
 }
 
 #[test]

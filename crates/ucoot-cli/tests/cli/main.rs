@@ -1,6 +1,7 @@
 //! Tests that drive the `ucoot` binary.
 
 mod align;
+mod auto;
 mod commands;
 mod config;
 mod devices;
@@ -14,3 +15,4 @@ mod report;
 mod safety;
 mod stored;
 mod support;
+mod verdict;

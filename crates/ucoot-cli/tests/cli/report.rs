@@ -4,8 +4,9 @@ use std::io::Cursor;
 use std::process::Command;
 
 use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 
-use crate::support::{Folder, assert_mentions};
+use crate::support::{Folder, arc, assert_mentions, lopsided};
 
 const ODD_NAMES: [&str; 3] = ["<b id=odd>&amp;</b>", "=1+1", "red\x1b[31m"];
 
@@ -59,26 +60,92 @@ fn names_stay_text_everywhere() {
     }
 }
 
+/// The shades of each heat map in the report.
+fn heat_maps(folder: &Folder) -> Vec<Vec<u8>> {
+    let page = folder.read("ucoot-out/report.html");
+    let decode = |rest: &str| {
+        let text = rest.split('"').next().unwrap();
+        decode_png(STANDARD.decode(text).unwrap()).1
+    };
+    let images = page.split("data:image/png;base64,").skip(1);
+    images.map(decode).collect()
+}
+
+fn dark(shades: &[u8]) -> Vec<usize> {
+    (0..shades.len()).filter(|&at| shades[at] > 128).collect()
+}
+
 #[test]
 fn the_heat_maps_of_a_reordered_copy_are_diagonal() {
     let folder = Folder::with_twins();
     folder.run("align a.csv b.csv --method coot --eps 0");
-    let page = folder.read("ucoot-out/report.html");
-    let images: Vec<_> = page
-        .split("data:image/png;base64,")
-        .skip(1)
-        .map(|rest| rest.split('"').next().unwrap())
-        .collect();
+    let images = heat_maps(&folder);
     assert_eq!(images.len(), 2);
-    for (image, size) in images.into_iter().zip([30, 5]) {
-        let (_, shades) = decode_png(
-            base64::engine::general_purpose::STANDARD
-                .decode(image)
-                .unwrap(),
-        );
-        let dark: Vec<_> = (0..shades.len()).filter(|&at| shades[at] > 128).collect();
-        assert_eq!(dark, (0..size).map(|i| i * size + i).collect::<Vec<_>>());
+    for (shades, size) in images.iter().zip([30, 5]) {
+        let diagonal: Vec<_> = (0..size).map(|i| i * size + i).collect();
+        assert_eq!(dark(shades), diagonal);
     }
+}
+
+#[test]
+fn a_sharp_but_wrong_plan_is_drawn_off_the_diagonal_in_the_same_order() {
+    let folder = Folder::with_twins();
+    let names = || {
+        let page = folder.read("ucoot-out/report.html");
+        let (_, figure) = page.split_once("id=\"sample-plan\"").unwrap();
+        let texts = figure.split("</svg>").next().unwrap().split("<text");
+        let text = |rest: &str| rest.split("</text>").next().unwrap().to_owned();
+        texts.skip(1).map(text).collect::<Vec<_>>()
+    };
+    let line = "align a.csv b.csv --method coot --eps 0 --search local";
+    folder.run(line);
+    let order = names();
+    assert_eq!(order.len(), 60);
+
+    let wrong = (0..30).map(|i| format!("a{i},b{}\n", (7 * i + 1) % 30));
+    folder.write("wrong.csv", wrong.collect::<String>());
+    folder.run(&format!(
+        "{line} --supervise-pairs wrong.csv --supervision inf"
+    ));
+    assert_eq!(names(), order);
+    let dark = dark(&heat_maps(&folder)[0]);
+    assert_eq!(dark.len(), 30);
+    assert!(dark.iter().all(|at| at / 30 != at % 30));
+}
+
+#[test]
+fn the_verdict_comes_first_with_its_evidence() {
+    let shuffled = Folder::with_views(&lopsided(120));
+    shuffled.shuffle_columns("b.csv");
+    for (folder, verdict, phrase) in [
+        (Folder::with_views(&lopsided(120)), "good", "no close rival"),
+        (Folder::with_views(&arc(120)), "ambiguous", "are disputed"),
+        (shuffled, "chance", "--supervise-pairs"),
+    ] {
+        folder.run("align a.csv b.csv --method auto");
+        let page = folder.read("ucoot-out/report.html");
+        let (_, body) = page.split_once("<main>").unwrap();
+        let (head, rest) = body.split_once("</header>").unwrap();
+        assert!(head.trim_start().starts_with("<header id=\"verdict\""));
+        assert_mentions(head, &[&format!("<h1><span>{verdict}<"), phrase]);
+        let plots: Vec<_> = head.split("<figure>").skip(1).collect();
+        assert_eq!(plots.len(), 2);
+        assert!(plots.iter().all(|plot| plot.matches("h0").count() > 1000));
+        assert_mentions(rest, &["Samples were matched by"]);
+    }
+}
+
+#[test]
+fn the_shared_view_states_the_true_shares_of_variance() {
+    // Each column is a wave of its own, so the columns are the components. The first two are close.
+    let folder = Folder::new();
+    let wave = |i: usize, k: usize| (std::f64::consts::TAU * (i * k) as f64 / 1200.0).cos();
+    let row = |i: usize| vec![2.9 * wave(i, 1), 3.0 * wave(i, 7), wave(i, 300)];
+    folder.write_npy("x.npy", &(0..1200).map(row).collect::<Vec<_>>());
+    folder.run("align x.npy x.npy --method ot");
+    let [first, second] = [9.0, 8.41].map(|square| 100.0 * square / (9.0 + 8.41 + 1.0));
+    let shares = format!("({first:.1}% and {second:.1}% of its variance)");
+    assert_mentions(&folder.read("ucoot-out/report.html"), &[&shares]);
 }
 
 #[test]
@@ -143,6 +210,7 @@ fn chromium_draws_the_report() {
 
     let document = browse("--dump-dom".into());
     let parts = [
+        "verdict",
         "sample-plan",
         "feature-plan",
         "shared-view",

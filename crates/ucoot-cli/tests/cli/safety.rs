@@ -174,6 +174,7 @@ fn ctrl_c_keeps_the_best_so_far() {
         ),
         (Some(false), Some("interrupted"))
     );
+    assert_eq!(summary["verdict"], "unchecked");
     assert_close(
         folder.array("ucoot-out", "sample_plan").values.iter().sum(),
         number(&summary["mass"]),

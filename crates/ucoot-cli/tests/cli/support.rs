@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 use ucoot_io::results::ResultFolder;
@@ -73,6 +74,51 @@ impl Folder {
                 .collect::<String>(),
         );
         folder
+    }
+
+    /// A folder with `a.csv` and `b.csv`: two noisy views, in 6 and 8 columns, of the same `points`.
+    /// Sample `a7` is `b7`, and the target's rows are reversed. `pairs.csv` holds the true pairs.
+    pub fn with_views(points: &[Vec<f64>]) -> Self {
+        let (folder, mut random) = (Self::new(), StdRng::seed_from_u64(11));
+        for (name, columns) in [('a', 6), ('b', 8)] {
+            // Waves of different frequencies are orthogonal, so each view keeps the distances.
+            let wave = |k: usize, j: usize| {
+                ((k + 1) as f64 * (j as f64 + 0.5) * std::f64::consts::PI / columns as f64).cos()
+            };
+            let mut line = |(i, point): (usize, &Vec<f64>)| {
+                let cells = (0..columns).map(|j| {
+                    let value: f64 = point.iter().enumerate().map(|(k, x)| x * wave(k, j)).sum();
+                    format!(",{}", value + random.random_range(-0.02..0.02))
+                });
+                format!("{name}{i}{}\n", cells.collect::<String>())
+            };
+            let mut lines: Vec<_> = points.iter().enumerate().map(&mut line).collect();
+            if name == 'b' {
+                lines.reverse();
+            }
+            let header: String = (0..columns).map(|j| format!(",{name}_{j}")).collect();
+            folder.write(
+                &format!("{name}.csv"),
+                format!("id{header}\n{}", lines.concat()),
+            );
+        }
+        let pairs = (0..points.len()).map(|i| format!("a{i},b{i}\n"));
+        folder.write("pairs.csv", pairs.collect::<String>());
+        folder
+    }
+
+    /// Shuffles each column of a table with names, which keeps its values and nothing else.
+    pub fn shuffle_columns(&self, name: &str) {
+        let (mut rows, mut random) = (self.csv(name), StdRng::seed_from_u64(12));
+        for j in 1..rows[0].len() {
+            let mut column: Vec<_> = rows[1..].iter().map(|row| row[j].clone()).collect();
+            column.shuffle(&mut random);
+            for (row, cell) in rows[1..].iter_mut().zip(column) {
+                row[j] = cell;
+            }
+        }
+        let lines = rows.iter().map(|row| row.join(",") + "\n");
+        self.write(name, lines.collect::<String>());
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -193,4 +239,26 @@ pub fn clustered(rows: usize, columns: usize, seed: u64) -> Vec<Vec<f64>> {
     (0..rows)
         .map(|i| (0..columns).map(|j| cell(i, j)).collect())
         .collect()
+}
+
+/// Points in groups of unlike sizes at unlike distances, which can be matched in only one way.
+pub fn lopsided(count: usize) -> Vec<Vec<f64>> {
+    const CENTRES: [[f64; 3]; 5] = [
+        [-2.0, 0.0, 0.0],
+        [3.0, 0.5, 0.0],
+        [2.0, 3.0, 0.5],
+        [-1.0, -2.0, 3.0],
+        [0.0, -4.0, -2.0],
+    ];
+    const GROUPS: [usize; 15] = [0, 1, 2, 3, 4, 0, 1, 2, 3, 0, 1, 0, 1, 0, 0];
+    let mut random = StdRng::seed_from_u64(13);
+    let point = |i: usize| CENTRES[GROUPS[i % 15]].map(|x| x + random.random_range(-0.5..0.5));
+    (0..count).map(point).map(Into::into).collect()
+}
+
+/// Evenly spaced points on an arc, which fits its mirror image as well as itself.
+pub fn arc(count: usize) -> Vec<Vec<f64>> {
+    let angle = |i: usize| 3.5 * i as f64 / (count - 1) as f64 + 0.4;
+    let point = |i: usize| vec![angle(i).cos(), angle(i).sin()];
+    (0..count).map(point).collect()
 }
