@@ -1,5 +1,8 @@
 //! The four benchmark problems against POT.
 
+#[path = "peers/package.rs"]
+mod package;
+
 use std::{collections::BTreeSet, path::PathBuf, process::ExitCode, slice};
 
 use burn::tensor::Device;
@@ -13,7 +16,14 @@ const BENCH: Bench = Bench {
     about: "Times `ucoot align --search local` and POT on the same problems.",
     cases: &Benchmark::NAMES,
     repeats: "7",
-    flags: &[("seed", "0", "the draw of mnist, office and small")],
+    flags: &[
+        ("seed", "0", "the draw of mnist, office and small"),
+        (
+            "package",
+            "false",
+            "true: time the Python package, which PYTHON must have, in place of the command",
+        ),
+    ],
 };
 
 /// One way of running our solver.
@@ -40,6 +50,9 @@ fn main() -> ExitCode {
 
 fn run(options: &Options, checks: &mut Checks) -> Result<()> {
     let (names, repeats) = (options.cases()?, options.repeats()?);
+    if options.get("package")? {
+        return package::run(options, checks);
+    }
     let needs_command = names.iter().any(|&name| name != "small");
     let ucoot = needs_command.then(Ucoot::locate).transpose()?;
     println!("{repeats}");
