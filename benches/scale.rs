@@ -2,11 +2,9 @@
 
 use std::process::ExitCode;
 
-use rand::{RngExt, SeedableRng, rngs::StdRng};
-use rand_distr::StandardNormal;
+use rand::{SeedableRng, rngs::StdRng};
 use ucoot_benches::{
-    Bench, Checks, Finished, Options, Result, Task, Timed, Ucoot, datasets::Data, load,
-    local_config, show, table,
+    Bench, Checks, Finished, Options, Result, Task, Timed, Ucoot, load, local_config, show, table,
 };
 use ucoot_io::{ReadOptions, read_table};
 
@@ -74,7 +72,7 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
     for cells in sizes {
         let mut rng = StdRng::seed_from_u64(seed);
         let tables =
-            [&citeseq.source, &citeseq.target].map(|table| resample(table, cells, noise, &mut rng));
+            [&citeseq.source, &citeseq.target].map(|table| table.resampled(cells, noise, &mut rng));
         let task = Task::new(&local_config(&citeseq), &tables.each_ref())?;
         let limits = match cells {
             _ if cells <= compare_up_to => {
@@ -101,22 +99,6 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// Rows drawn with replacement, given noise and scaled back to unit length.
-fn resample(table: &Data, cells: usize, noise: f64, rng: &mut StdRng) -> Data {
-    let rows: Vec<_> = (0..cells)
-        .map(|_| rng.random_range(0..table.rows))
-        .collect();
-    let noisy = table
-        .select_rows(&rows)
-        .map_rows(table.columns, |row, column| {
-            row[column] + noise * rng.sample::<f64, _>(StandardNormal)
-        });
-    let length = |row: &[f64]| row.iter().map(|value| value * value).sum::<f64>().sqrt();
-    noisy.map_rows(table.columns, |row, column| {
-        row[column] / length(row).max(f64::MIN_POSITIVE)
-    })
 }
 
 /// The cells of one run. `dense` carries the objective of a stored plan to the tiled run after it.

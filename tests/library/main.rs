@@ -1,5 +1,6 @@
 //! The library, tested through its public interface.
 
+mod auto;
 mod backends;
 mod bad_input;
 mod config;
@@ -15,3 +16,4 @@ mod search;
 mod theory;
 mod tiled;
 mod training;
+mod verdict;

@@ -3,8 +3,8 @@
 //! `UCOOT_DATA=<folder with citeseq/ and mnist/> cargo test --workspace --test library -- --ignored`
 
 use burn::tensor::Device;
-use ucoot::{Problem, Search, Side, SolverConfig, analysis};
-use ucoot_examples::datasets::{self, Mnist};
+use ucoot::{Problem, Search, Side, SolverConfig, Verdict, analysis};
+use ucoot_examples::datasets::{self, Mnist, Pair};
 use ucoot_tests::{check, strengths};
 
 fn folder() -> String {
@@ -102,5 +102,35 @@ fn the_defaults_align_mnist_and_leave_its_outliers_out() {
         let [within, on_outliers] = Mnist::score(&data, solution.sample_plan()).unwrap();
         check::small("mass on outliers", on_outliers, 0.015);
         check::small("mass not within a class", 1.0 - within, 0.2);
+    });
+}
+
+#[test]
+#[ignore = "needs UCOOT_DATA"]
+fn auto_reaches_its_goal_on_every_published_pair() {
+    check::each(Pair::PUBLISHED, |name| {
+        let run = |seed: u64| {
+            let pair = Pair::published(name, folder(), seed).unwrap();
+            let solver = crate::auto::auto().with_seed(seed).init();
+            let solution = solver.solve(&pair.problem(&Device::flex())).unwrap();
+            pair.is_reached(pair.score(solution.sample_plan()).unwrap())
+        };
+        // The median of three seeds reaches it if two do.
+        assert_eq!((0..3).filter(|&seed| run(seed)).take(2).count(), 2);
+    });
+}
+
+#[test]
+#[ignore = "needs UCOOT_DATA"]
+fn the_default_method_on_raw_tables_is_not_called_good() {
+    check::each(["citeseq", "scnmt", "sciomics"], |name| {
+        let pair = Pair::published(name, folder(), 0).unwrap();
+        let problem = pair.problem(&Device::flex());
+        let solution = SolverConfig::new().init().solve(&problem).unwrap();
+        assert!(pair.is_near_chance(pair.score(solution.sample_plan()).unwrap()));
+        assert_eq!(
+            analysis::judge(&problem, &solution).unwrap().verdict(),
+            Verdict::Chance
+        );
     });
 }

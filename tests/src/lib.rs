@@ -18,6 +18,7 @@ pub use setup::{Setup, precise, strengths};
 /// The manual's programs compile and run.
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
+#[doc = include_str!("../../docs/auto.md")]
 #[doc = include_str!("../../docs/library.md")]
 #[doc = include_str!("../../docs/loss.md")]
 struct Manual;

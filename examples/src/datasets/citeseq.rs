@@ -8,7 +8,7 @@ use crate::Result;
 /// Genes (`rna.csv`) against antibodies (`adt.csv`), with rows of unit length and no labels.
 /// Row `i` matches row `i`, and column `k` matches column `k`.
 pub fn citeseq(folder: impl AsRef<Path>) -> Result<Benchmark> {
-    let table = |file| read(folder.as_ref(), "citeseq", file, None).map(unit_rows);
+    let table = |file| read(folder.as_ref(), "citeseq", file, None).map(Data::unit_rows);
     let (source, target) = (table("rna.csv")?, table("adt.csv")?);
     let shapes = [&source, &target].map(|data| [data.rows, data.columns]);
     if shapes[0] != shapes[1] {
@@ -21,14 +21,4 @@ pub fn citeseq(folder: impl AsRef<Path>) -> Result<Benchmark> {
         marginal_penalty: (0.1, 0.1),
         entropy: 1e-3,
     })
-}
-
-fn unit_rows(mut data: Data) -> Data {
-    for row in data.values.chunks_mut(data.columns) {
-        let length = row.iter().map(|value| value * value).sum::<f64>().sqrt();
-        if length > 0.0 {
-            row.iter_mut().for_each(|value| *value /= length);
-        }
-    }
-    data
 }

@@ -90,6 +90,27 @@ impl Data {
         }
     }
 
+    /// With each row that is not zero scaled to length 1.
+    #[must_use]
+    pub fn unit_rows(mut self) -> Self {
+        for row in self.values.chunks_mut(self.columns) {
+            let length = row.iter().map(|value| value * value).sum::<f64>().sqrt();
+            if length > 0.0 {
+                row.iter_mut().for_each(|value| *value /= length);
+            }
+        }
+        self
+    }
+
+    /// `count` rows drawn with replacement, given noise of this deviation and scaled to length 1.
+    pub fn resampled(&self, count: usize, noise: f64, rng: &mut StdRng) -> Self {
+        let rows: Vec<_> = (0..count).map(|_| rng.random_range(0..self.rows)).collect();
+        let noisy = |row: &[f64], k: usize| row[k] + noise * rng.sample::<f64, _>(StandardNormal);
+        self.select_rows(&rows)
+            .map_rows(self.columns, noisy)
+            .unit_rows()
+    }
+
     /// Adds `count` unlabelled rows of values drawn uniformly from 0 to `largest`.
     pub fn push_noise_rows(&mut self, count: usize, largest: f64, rng: &mut StdRng) {
         self.values

@@ -5,8 +5,10 @@
 
 mod citeseq;
 mod data;
+mod made;
 mod mnist;
 mod office;
+mod pairs;
 
 use std::path::{Path, PathBuf};
 
@@ -15,8 +17,10 @@ use ucoot_io::{ReadOptions, read_table};
 
 pub use citeseq::citeseq;
 pub use data::Data;
+pub use made::{Change, rotated};
 pub use mnist::{Mnist, mnist};
 pub use office::{Domain, Office, office};
+pub use pairs::{Goal, Pair};
 
 use crate::Result;
 

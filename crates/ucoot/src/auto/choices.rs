@@ -38,7 +38,7 @@ pub(super) fn describe(views: &Views, config: &SolverConfig, winner: &Winner) ->
     choices.push(format!(
         "{open} from the fit: the best match left {:.0}% of the geometry unexplained, and a closer fit \
          allows a sharper plan and a stricter test for outliers.",
-        100.0 * winner.misfit()
+        100.0 * winner.misfit
     ));
     choices
 }

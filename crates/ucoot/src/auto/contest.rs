@@ -11,13 +11,18 @@ use crate::{Divergence, Result, Search, SolverConfig};
 const FINALISTS: usize = 5;
 /// Only those whose score is within this share of the best.
 const CLOSE: f64 = 0.06;
-/// The least `λ` of a search. Any looser, it keeps only the group that fits best.
+/// The highest `λ` of the loose search, and the least that a search takes from the settings.
 const LOOSE: f64 = 0.15;
-/// The share by which a partial match must score lower than the whole one does at that `λ`.
-const MARGIN: f64 = 0.1;
+/// A partial match must score lower than the whole one at that `λ`, with this share of its misfit at most.
+const CLOSER: f64 = 0.65;
+/// Within this distance it is the same match without a small group, and this share is enough.
+const NEARBY: (f64, f64) = (0.15, 0.92);
 
 pub(super) struct Winner {
-    /// In order. There is at least one.
+    pub start: Seed,
+    /// That of the best finalist.
+    pub misfit: f64,
+    /// In order.
     pub finalists: Vec<Minimum>,
     /// Whether they come from the loose search.
     pub is_partial: bool,
@@ -40,12 +45,12 @@ impl Winner {
         }
         let effort = Effort::of(config);
         let minima = searcher.explore([coarse, fine], effort, warm)?;
-        let whole = Self::among(searcher, finals, closest(&minima, effort), false)?;
+        let mut whole = Self::among(searcher, finals, closest(&minima, effort), false)?;
         if asked.is_some() || config.search == Search::Local || searcher.stopped {
             return Ok(whole);
         }
 
-        searcher.penalties = [LOOSE; 2];
+        searcher.penalties = [strengths_for(whole.misfit).0.min(LOOSE); 2];
         let effort = Effort {
             anchors: 0,
             paths: 0,
@@ -55,10 +60,18 @@ impl Winner {
         let relaxed = searcher.settle(fine, vec![whole.finalists[0].seed()])?;
         let known = minima.iter().take(effort.beam).map(Minimum::seed).collect();
         let partial = searcher.explore([coarse, fine], effort, known)?;
-        if searcher.stopped || partial[0].score > (1.0 - MARGIN) * relaxed[0].score {
+        let (challenger, holder) = (&partial[0], &relaxed[0]);
+        if searcher.stopped || challenger.score >= holder.score {
             return Ok(whole);
         }
-        Self::among(searcher, finals, closest(&partial, effort), true)
+        let is_closer = |share: f64| challenger.misfit() < share * holder.misfit();
+        if is_closer(CLOSER) {
+            return Self::among(searcher, finals, closest(&partial, effort), true);
+        }
+        if is_closer(NEARBY.1) && challenger.moments.distance(&holder.moments) < NEARBY.0 {
+            whole.start = challenger.seed();
+        }
+        Ok(whole)
     }
 
     fn among(
@@ -67,16 +80,23 @@ impl Winner {
         seeds: Vec<Seed>,
         is_partial: bool,
     ) -> Result<Self> {
+        let finalists = Minimum::best(searcher.settle(level, seeds)?, usize::MAX);
         Ok(Self {
-            finalists: Minimum::best(searcher.settle(level, seeds)?, usize::MAX),
+            start: finalists[0].seed(),
+            misfit: finalists[0].misfit(),
+            finalists,
             is_partial,
         })
     }
+}
 
-    /// `1 - A`: the share of the geometry that the best match leaves unexplained.
-    pub fn misfit(&self) -> f64 {
-        (1.0 - self.finalists[0].moments.agreement()).max(0.0)
-    }
+/// The `λ` and `ε` for a match of this misfit, which measures the noise between the tables. A sample is an
+/// outlier when it fits much worse than that, and a plan sharper than that would only follow the noise.
+pub(super) fn strengths_for(misfit: f64) -> (f64, f64) {
+    (
+        (2.0 * misfit).clamp(0.05, 0.5),
+        (0.3 * misfit).clamp(0.002, 0.04),
+    )
 }
 
 /// The best of the sorted `minima`, and those that might yet overtake it.

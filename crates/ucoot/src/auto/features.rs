@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 
 use super::{Tables, views::read};
 use crate::{
-    Axis, Method, Problem, Result, Side, Solution, SolverConfig,
+    Axis, Divergence, Method, Problem, Result, Side, Solution, SolverConfig,
     dense::{Dense, dot},
     geometry::Reading,
     kernels::tensors,
@@ -82,7 +82,7 @@ pub(crate) fn feature_problem(
         let weights = tensors::write(weights, [items.len], &plan.device(), plan.dtype());
         problem = problem.with_weights(side, Axis::Samples, weights);
     }
-    let kl = asked.divergence == crate::Divergence::Kl;
+    let kl = asked.divergence == Divergence::Kl;
     let entropy = asked
         .entropy
         .filter(|_| kl)

@@ -2,9 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::{Level, Minimum, Searcher, Tables, Views, choices, contest::Winner, warm};
+use super::{
+    Level, Minimum, Searcher, Tables, Views, choices,
+    contest::{Winner, strengths_for},
+    warm,
+};
 use crate::{
-    Axis, Candidate, Problem, Result, Solution, SolverConfig, WarmStart,
+    Axis, Candidate, Problem, Result, Side, Solution, SolverConfig, WarmStart,
     descent::Halt,
     prepare::{Items, Prepared, Spread, Start, strengths},
     search::{Callback, Engines, Explorer, Monitor, fitted},
@@ -32,8 +36,8 @@ pub(crate) struct Found {
     pub tables: Tables,
     /// The problem at full size.
     pub prepared: Prepared,
-    /// A problem on centres to pass through on the way, if the full one is much larger.
-    between: Option<Prepared>,
+    /// The problems on centres to pass through on the way, if the full one is much larger.
+    between: Vec<Prepared>,
     origin: &'static str,
     start: Start,
     rivals: Vec<Candidate>,
@@ -66,13 +70,18 @@ impl Found {
         let mut searcher = Searcher::new(&views, config.gw_weight, config.seed, &mut watcher);
         let winner = Winner::new(&mut searcher, [&coarse, &fine, &finals], config, given)?;
 
-        let spread = strengths_for(winner.misfit());
+        let (penalty, entropy) = strengths_for(winner.misfit);
+        let spread = Spread::giving(penalty, entropy);
         let entries = |level: &Level| level.weights[0].len() * level.weights[1].len();
-        let between = (2 * entries(&large) <= entries(&whole))
-            .then(|| Prepared::of_views(large.parts(config, spread), config));
+        // The target reaches full size first, so that its potentials carry over.
+        let between = [large.against(&large), large.against(&whole)];
+        let between = between
+            .iter()
+            .filter(|level| 2 * entries(level) <= entries(&whole));
+        let between = between.map(|level| Prepared::of_views(level.parts(config, spread), config));
         let counted = views.values.as_ref().filter(|_| config.gw_weight < 1.0);
         let matches_features = counted.is_some_and(|sides| sides.iter().all(|side| !side.merged));
-        let (origin, start) = winner.finalists[0].seed();
+        let (origin, start) = winner.start.clone();
         let rival = |minimum: &Minimum| Candidate {
             origin: format!("search: {}", minimum.origin),
             objective: minimum.latest.objective,
@@ -80,7 +89,7 @@ impl Found {
         };
         Ok(Self {
             prepared: full_problem(&views, &whole, config, spread, matches_features)?,
-            between: between.transpose()?,
+            between: between.collect::<Result<_>>()?,
             origin,
             start,
             rivals: winner.finalists.iter().map(rival).collect(),
@@ -97,16 +106,9 @@ impl Found {
         let mut monitor = Monitor::new(callback);
         (monitor.iterations, monitor.interrupted) = (self.iterations, self.interrupted);
         let mut start = self.start.clone();
-        if let Some(between) = self.between.as_ref().filter(|_| !monitor.interrupted) {
-            let between = fitted(Cow::Borrowed(between), engines)?;
-            let mut explorer = Explorer::new(&between, engines.open(&between)?, &mut monitor);
-            let [[rows, _], [columns, _]] = between.dims();
-            explorer.prefix = format!("{rows} x {columns} centres: ");
-            explorer.checkpoints = false;
-            explorer.descend_from(self.origin, start.clone())?;
-            start.moments = explorer.engine.moments();
-            if between.has_feature_plan {
-                start.plan = Some((Axis::Features, explorer.engine.plan(Axis::Features)?));
+        for level in &self.between {
+            if !monitor.interrupted {
+                start = self.refine(level, start, engines, &mut monitor)?;
             }
         }
         let prepared = fitted(Cow::Borrowed(&self.prepared), engines)?;
@@ -120,15 +122,33 @@ impl Found {
         solution.choices.clone_from(&self.choices);
         Ok(solution)
     }
-}
 
-/// The misfit `1 - A` of the best match measures the noise between the tables. A sample is an outlier
-/// when it fits much worse than that, and a plan sharper than that would only follow the noise.
-fn strengths_for(misfit: f64) -> Spread {
-    Spread::giving(
-        (2.0 * misfit).clamp(0.05, 0.5),
-        (0.3 * misfit).clamp(0.002, 0.04),
-    )
+    /// Descends on centres, and returns the start that this gives the next level.
+    fn refine(
+        &self,
+        level: &Prepared,
+        start: Start,
+        engines: &dyn Engines,
+        monitor: &mut Monitor,
+    ) -> Result<Start, Halt> {
+        let level = fitted(Cow::Borrowed(level), engines)?;
+        let mut explorer = Explorer::new(&level, engines.open(&level)?, monitor);
+        let [[rows, _], [columns, _]] = level.dims();
+        explorer.prefix = format!("{rows} x {columns} centres: ");
+        explorer.checkpoints = false;
+        explorer.descend_from(self.origin, start)?;
+        let features = level.has_feature_plan;
+        let features = features.then(|| explorer.engine.plan(Axis::Features));
+        let whole = columns == self.prepared.dims()[1][0];
+        let best = explorer.best().filter(|_| whole);
+        let potentials = best.map(|best| best.sample_plan().potentials(Side::Target).to_vec());
+        Ok(Start {
+            plan: features.transpose()?.map(|plan| (Axis::Features, plan)),
+            potentials: [potentials, None],
+            log_mass: None,
+            moments: explorer.engine.moments(),
+        })
+    }
 }
 
 /// The problem over all samples, with their own weights and cost.

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use rayon::prelude::*;
 
-use super::Views;
+use super::{Views, values::Values};
 use crate::{
     Axis, Error, Iteration, Result, SolverConfig,
     cluster::Clustering,
@@ -44,6 +44,11 @@ impl Minimum {
             ..Start::from(self.moments.clone())
         };
         (self.origin, start)
+    }
+
+    /// `1 - A`: the share of the geometry that it leaves unexplained.
+    pub fn misfit(&self) -> f64 {
+        (1.0 - self.moments.agreement()).max(0.0)
     }
 
     pub fn is_like(&self, other: &Self) -> bool {
@@ -117,6 +122,16 @@ impl<'a> Level<'a> {
         })
     }
 
+    /// This level's source, and the target of `other`.
+    pub(super) fn against(&self, other: &Self) -> Self {
+        Self {
+            views: self.views,
+            centers: [self.centers[0].clone(), other.centers[1].clone()],
+            weights: [self.weights[0].clone(), other.weights[1].clone()],
+            factors: [self.factors[0].clone(), other.factors[1].clone()],
+        }
+    }
+
     pub fn weights(&self) -> [&[f64]; 2] {
         self.weights.each_ref().map(Vec::as_slice)
     }
@@ -139,13 +154,18 @@ impl<'a> Level<'a> {
         let features = values.map_or([&vec![1.0]; 2].map(items), |values| {
             values.each_ref().map(|values| items(&values.weights))
         });
-        let merged = |values: &[super::values::Values; 2]| {
+        let merged = |values: &[Values; 2]| {
             [0, 1].map(|side| tables.tensor(&self.merge(side, &values[side].table)))
         };
         ViewParts {
             items: [self.weights.each_ref().map(items), features],
             geometry: GeometryPair {
                 factors: self.factors.clone(),
+                prices: [0, 1].map(|side| {
+                    let prices = &geometry.prices[side];
+                    self.merge(side, &Dense::new(prices.clone(), [prices.len(), 1]))
+                        .values
+                }),
                 pull: geometry.pull.clone(),
             },
             values: values.map(merged),

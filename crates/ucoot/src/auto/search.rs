@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// The `λ` of a search. It is firm, since the sizes of groups are much of what tells them apart.
-const PENALTY: f64 = 2.0;
+const PENALTY: f64 = 1.2;
 /// The `ε` of a search.
 const ENTROPY: f64 = 0.025;
 /// The `ε` at which the values' plans are still flat.

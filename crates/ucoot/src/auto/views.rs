@@ -116,20 +116,28 @@ impl Views {
             let reading = tables.normalize(&mut table);
             let points = reading.points(table)?;
             let factors = geometry::factors(&points, tables.weights()[side], landmarks, &mut rng)?;
-            Ok((factors, Values::new(&tables, side, &points)?, reading))
+            let prices = geometry::prices(&points, &mut rng);
+            Ok((
+                factors,
+                prices,
+                Values::new(&tables, side, &points)?,
+                reading,
+            ))
         };
         let (source, target) = rayon::join(|| view(0), || view(1));
         let (source, target) = (source?, target?);
-        let factors = [source.0, target.0];
+        let (factors, prices) = ([source.0, target.0], [source.1, target.1]);
+        let (values, readings) = (source.2.zip(target.2), [source.3, target.3]);
         let pull = tables.linear[0].as_ref();
         let pull = pull.map(|cost| pull_of(cost, &factors, tables.weights()));
         Ok(Self {
             geometry: GeometryPair {
                 pull: pull.transpose()?.flatten(),
                 factors,
+                prices,
             },
-            readings: [source.2, target.2],
-            values: source.1.zip(target.1).map(Into::into),
+            readings,
+            values: values.map(Into::into),
             tables,
         })
     }
@@ -144,6 +152,7 @@ impl Views {
         Self {
             tables,
             geometry: GeometryPair {
+                prices: factors.each_ref().map(|side| vec![0.0; side.rows]),
                 factors,
                 pull: None,
             },

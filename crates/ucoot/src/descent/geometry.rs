@@ -92,7 +92,10 @@ impl<K: Kernels> GeometryTerm<K> {
         self.message.offsets = [0, 1].map(|side| {
             let image = product(factors[side].view(), self.slope.own[side].view());
             let rows = image.iter().zip(factors[side].iter());
-            kernels.vector(rows.map(|(image, row)| dot(image, row).max(0.0)).collect())
+            let offsets = rows.map(|(image, row)| dot(image, row).max(0.0));
+            // The prices are linear in the plan, so what a step pays of them is what it owes.
+            let priced = offsets.zip(&self.pair.prices[side]);
+            kernels.vector(priced.map(|(offset, price)| offset + price).collect())
         });
         self.message.squares.clone_from(&self.message.offsets);
         CostTerm {

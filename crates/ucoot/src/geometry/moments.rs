@@ -148,6 +148,7 @@ mod tests {
         let mut random = |rows, width| Dense::from_fn(rows, width, |_, _| rng.random());
         let pair = GeometryPair {
             factors: [(7, 3), (5, 4)].map(|(n, r)| random(n, r).scaled(9.0).with_column(1.0)),
+            prices: Default::default(),
             pull: Some(random(3, 4).scaled(0.01)),
         };
         let plans = [random(7, 5), random(7, 5)].map(|plan| {

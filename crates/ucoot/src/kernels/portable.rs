@@ -188,6 +188,9 @@ impl Kernels for Portable {
     }
 
     fn dots_into(&self, pairs: &[[&Tensor<1>; 2]], out: &mut [f64]) -> Result<()> {
+        if pairs.is_empty() {
+            return Ok(());
+        }
         let dots = pairs
             .iter()
             .map(|[first, second]| ((*first).clone() * (*second).clone()).sum());

@@ -10,9 +10,11 @@ use crate::{
 /// Two plans disagree on a sample if the cosine between its partners under each is below this.
 const APART: f64 = 0.5;
 /// They are clearly different if they disagree on more than this share of the samples that both keep.
-const DIFFERENT: f64 = 0.15;
+const DIFFERENT: f64 = 0.2;
 /// Scores that differ by less than this share are about as good.
 const NEAR_TIE: f64 = 0.02;
+/// A lower score is mostly entropy, and counts as this much: the centres blur its differences no less.
+const LEAST_SCORE: f64 = 0.25;
 
 const EFFORT: Effort = Effort {
     pairings: 2,
@@ -82,14 +84,12 @@ pub(super) fn find(views: &Views, plan: &Matching, seed: u64) -> Result<Rivals> 
         )
     };
     let compared: Vec<_> = minima.iter().map(compare).collect();
-    let different = DIFFERENT;
     // A plan that no minimum resembles is worse than all of them.
-    let own = compared.iter().find(|(_, share, _)| *share <= different);
-    let own = own.map_or(f64::INFINITY, |(score, ..)| *score);
-    let closest = compared.iter().find(|(_, share, _)| *share > different);
+    let own = compared.iter().find(|(_, share, _)| *share <= DIFFERENT);
+    let closest = compared.iter().find(|(_, share, _)| *share > DIFFERENT);
     Ok(Rivals {
         closest: closest.map(|(score, share, disputes)| Rival {
-            gap: score / own.max(1e-6) - 1.0,
+            gap: own.map_or(-1.0, |(own, ..)| (score - own) / own.max(LEAST_SCORE)),
             share: *share,
             disputed: [0, 1].map(|side| {
                 let positions: Vec<usize> = views.tables.items[0][side].positions().collect();
@@ -111,7 +111,6 @@ struct Dispute {
 impl Dispute {
     fn new(first: &Dense, second: &Dense) -> Self {
         let (mut disputed, mut total, rank) = (0.0, f64::MIN_POSITIVE, first.width - 1);
-        let apart = APART;
         let cosine = |(a, b): (&[f64], &[f64])| {
             let (mass, (a, b)) = (a[rank].min(b[rank]), (&a[..rank], &b[..rank]));
             let lengths = (dot(a, a) * dot(b, b)).sqrt();
@@ -120,7 +119,7 @@ impl Dispute {
             } else {
                 1.0
             };
-            disputed += if cosine < apart { mass } else { 0.0 };
+            disputed += if cosine < APART { mass } else { 0.0 };
             total += mass;
             cosine
         };
