@@ -115,6 +115,27 @@ fn challenges_follow_the_schedule_and_begin_again_with_new_shapes() {
 }
 
 #[test]
+fn only_an_early_dispute_goes_to_a_thorough_search() {
+    let walked = |search, calm_steps| {
+        let loss = config().with_search(search).init_warm();
+        for _ in 0..calm_steps {
+            loss.try_forward_batch(&batch(&[STRAIGHT; 3]), Reduction::Mean)
+                .unwrap();
+        }
+        let orders = [STRAIGHT, SWAPPED, STRAIGHT];
+        let output = loss
+            .try_forward_batch(&batch(&orders), Reduction::Mean)
+            .unwrap();
+        assert!(output.solutions.iter().map(matched).eq(orders));
+        [0, 1, 2].map(|item| origins(&output.solutions[item]).contains(&"a walk from the best"))
+    };
+    assert_eq!(walked(Search::Anneal, 1), [false, true, false]);
+    assert_eq!(walked(Search::Anneal, 2), [false, true, false]);
+    assert_eq!(walked(Search::Anneal, 3), [false; 3]);
+    assert_eq!(walked(Search::Local, 1), [false; 3]);
+}
+
+#[test]
 fn given_starts_are_never_challenged() {
     let (loss, batch) = (config().init(), batch(&[SWAPPED; 2]));
     let identity = Tensor::<2>::eye(3, &Device::flex());
@@ -197,7 +218,7 @@ fn the_memory_outlasts_a_short_batch_and_a_failed_step() {
 fn settings_saved_without_the_training_fields_load_with_their_defaults() {
     let saved = br#"{"solver": {"search": "local"}, "form": "energy"}"#;
     let loaded = UcootLossConfig::load_binary(saved).unwrap();
-    assert_eq!((loaded.challenge_steps, loaded.skip_failures), (16, false));
+    assert_eq!((loaded.challenge_steps, loaded.skip_failures), (4, false));
 }
 
 /// The loss of `sources` against one shared target, and its gradients in the sources, the target and the
@@ -326,4 +347,17 @@ fn a_wild_item_is_named_or_gives_finite_gradients() {
             });
         });
     });
+}
+
+#[test]
+fn a_loss_that_overflows_names_its_item() {
+    let setup = Setup::single(Device::flex());
+    let sources = [source(0.9), source(1e30).map(|value| value + 1e30)];
+    let error = shared_target(&setup, &config().with_form(LossForm::Energy), &sources).unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .starts_with("batch item 1: the loss is too large"),
+        "{error}"
+    );
 }

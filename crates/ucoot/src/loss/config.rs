@@ -20,7 +20,8 @@ pub struct UcootLossConfig {
     pub form: LossForm,
     /// A warm start stays in the minimum that the first step found, and a network soon learns to fit even a
     /// poor one. So in this many opening steps the search is also run afresh, and each item keeps the lower
-    /// result. The gaps then double, up to 16 times this number. 0 turns it off. Default: 16.
+    /// result. The gaps then double, up to 64 times this number. With [`Search::Anneal`], a thorough search
+    /// settles a disagreement in the first two. 0 turns all of this off. Default: 4.
     #[serde(default = "default_challenge_steps")]
     pub challenge_steps: usize,
     /// Whether an item with no answer is left out of its batch and listed in
@@ -30,7 +31,7 @@ pub struct UcootLossConfig {
 }
 
 fn default_challenge_steps() -> usize {
-    16
+    4
 }
 
 impl burn::config::Config for UcootLossConfig {}

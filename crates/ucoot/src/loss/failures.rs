@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use burn::tensor::{DType, Int, Tensor, TensorData};
+use burn::tensor::{DType, Tensor};
 
-use super::{batch::Batch, config::UcootLossConfig, solve::value};
+use super::{batch::Batch, config::UcootLossConfig, solve::value, subset::select};
 use crate::{Error, Result, Solution};
 
 /// The failures of one forward pass, over all of its solves.
@@ -63,15 +63,10 @@ impl Failures {
 
     /// `batch` without the failed items, which so get a gradient of zero.
     pub fn leave_out(&self, batch: &Batch) -> Batch {
-        let mut rest = batch.clone();
-        let matrices = rest.tables.iter_mut().flatten();
-        for matrix in matrices.chain(rest.linear_costs.iter_mut().flatten()) {
-            self.cut(matrix);
+        if self.causes.is_empty() {
+            return batch.clone();
         }
-        for weights in rest.weights.iter_mut().flatten().flatten() {
-            self.cut(weights);
-        }
-        rest
+        batch.subset(&self.solved().collect::<Vec<_>>())
     }
 
     /// The `losses` of the solved items, with 0 in the place of each failed one.
@@ -85,7 +80,7 @@ impl Failures {
             places[item] = place;
         }
         let zeros = losses.zeros_like();
-        select(Tensor::cat(vec![losses, zeros], 0), places.into_iter())
+        select(Tensor::cat(vec![losses, zeros], 0), &places)
     }
 
     /// Each failure with its item's number, in order.
@@ -96,12 +91,6 @@ impl Failures {
 
     fn solved(&self) -> impl Iterator<Item = usize> {
         (0..self.size).filter(|item| !self.causes.contains_key(item))
-    }
-
-    fn cut<const D: usize>(&self, input: &mut Tensor<D>) {
-        if !self.causes.is_empty() && input.dims()[0] == self.size {
-            *input = select(input.clone(), self.solved());
-        }
     }
 }
 
@@ -118,10 +107,4 @@ fn representable(batch: &Batch, solution: Solution) -> Result<Solution> {
         return Err(Error::Overflow { what: "the loss" });
     }
     Ok(solution)
-}
-
-fn select<const D: usize>(tensor: Tensor<D>, items: impl Iterator<Item = usize>) -> Tensor<D> {
-    let items: Vec<i64> = items.map(|item| item as i64).collect();
-    let items = Tensor::<1, Int>::from_data(TensorData::from(&items[..]), &tensor.device());
-    tensor.select(0, items)
 }

@@ -8,6 +8,7 @@ mod gradient;
 mod memory;
 mod output;
 mod solve;
+mod subset;
 mod tape;
 mod warm;
 
