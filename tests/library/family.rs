@@ -274,6 +274,27 @@ fn each_metric_equals_its_precomputed_distances() {
 }
 
 #[test]
+fn the_correlation_metrics_equal_their_formulas() {
+    let case = Case::normal([[9, 5], [8, 4]], 5);
+    check::each([Metric::Correlation, Metric::KnnCorrelation], |metric| {
+        let config = settings(Method::Ugw, 2.0, 0.05).with_metric(metric);
+        verify(&case, &config.with_neighbors(3));
+    });
+}
+
+#[test]
+fn a_free_side() {
+    check::each([Method::Ucoot, Method::Ugw, Method::Uot], |method| {
+        check::each([(INF, 0.0), (0.0, 0.7)], |penalties| {
+            verify_both(&strengths(penalties, 0.1).with_method(method));
+            let [case, _] = cases(method);
+            let exact = precise(&case, &strengths(penalties, 0.0).with_method(method));
+            check::minimal(&case, &exact);
+        });
+    });
+}
+
+#[test]
 fn a_disconnected_neighbour_graph_matches_its_parts() {
     // Two chains far apart, of 4 and 7 points. The target lists the long one first.
     let position = |at: usize| (at as f64).powf(1.3) + if at < 4 { 0.0 } else { 1e3 };

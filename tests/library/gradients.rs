@@ -218,13 +218,54 @@ fn each_method_with_one_side_fixed() {
 
 #[test]
 fn each_metric_that_has_a_slope() {
-    check::each([Metric::SquaredEuclidean, Metric::Cosine], |metric| {
-        let case = full(Method::Ugw, true).map_tables(|x| 0.5 * x);
+    check::each(
+        [
+            Metric::SquaredEuclidean,
+            Metric::Cosine,
+            Metric::Correlation,
+        ],
+        |metric| {
+            let case = full(Method::Ugw, true).map_tables(|x| 0.5 * x);
+            verify(
+                &case,
+                &settings(Method::Ugw, 0.2).with_metric(metric),
+                LossForm::Objective,
+            );
+        },
+    );
+}
+
+#[test]
+fn directed_graphs() {
+    check::each([Method::Gw, Method::Ugw], |method| {
+        let case = Case::normal([[6, 6], [5, 5]], 0).map_tables(|x| 0.5 * x);
+        let case = case.weighted(method, !method.is_balanced(), 1);
         verify(
             &case,
-            &settings(Method::Ugw, 0.2).with_metric(metric),
+            &settings(method, 0.1).with_metric(Metric::Precomputed),
             LossForm::Objective,
         );
+    });
+}
+
+#[test]
+fn a_free_side() {
+    check::each([Method::Ucoot, Method::Ugw], |method| {
+        let config = strengths((1.0, 0.0), 0.2).with_method(method);
+        verify(&full(method, true), &config, LossForm::Objective);
+    });
+}
+
+#[test]
+fn correlations_leave_out_a_feature_of_no_weight() {
+    let weights = Matrix::vector(&[0.25, 0.0, 0.5, 0.25]);
+    let case = Case::for_method(Method::Uagw, 4).with(WEIGHTS[2], weights.clone());
+    let config = settings(Method::Uagw, 0.2).with_metric(Metric::Correlation);
+    let (loss, tables) = (layer(&config, LossForm::Objective), &matrices(&case)[..2]);
+    compare(tables, random_directions(tables), |tensors| {
+        let weights = weights.tensor(&tensors[0].device(), tensors[0].dtype());
+        let problem = case.problem_of(&[tensors, &[weights]].concat());
+        loss.try_forward_problem(&problem, None).unwrap().loss
     });
 }
 

@@ -1,7 +1,7 @@
 //! The searches, and the defaults that make them usable with no tuning.
 
 use burn::tensor::Device;
-use ucoot::{Axis, Divergence, Method, Search, Side, Solution, SolverConfig};
+use ucoot::{Axis, Divergence, Method, Search, Side, Solution, SolverConfig, WarmStart};
 use ucoot_tests::{Case, Matrix, Plans, SOURCE, Setup, TARGET, check, strengths};
 
 fn rugged(seed: u64) -> Case {
@@ -53,6 +53,32 @@ fn each_search_is_never_worse_than_the_one_below_and_sometimes_better() {
 }
 
 #[test]
+fn of_two_given_plans_the_better_one_decides() {
+    let (setup, config) = (Setup::double(), strengths(2.0, 0.02));
+    let best = solve(&rugged(0), &config, Search::Thorough);
+    let good = Plans::of(&best).shapes;
+    let from = |plans: [&Matrix; 2]| {
+        let [samples, features] = plans.map(|plan| plan.tensor(&setup.device, setup.dtype()));
+        let start = WarmStart::from_plans(samples, features);
+        setup
+            .config(&config)
+            .init()
+            .solve_from(&setup.problem(&rugged(0)), start)
+    };
+    let flat = [0, 1].map(|axis| good[axis].map(|_| 1.0));
+    assert!(from([&flat[0], &flat[1]]).unwrap().objective() > 1.001 * best.objective());
+    for plans in [[&good[0], &flat[1]], [&flat[0], &good[1]]] {
+        check::close(
+            "objective",
+            from(plans).unwrap().objective(),
+            best.objective(),
+            1e-4,
+        );
+    }
+    assert!(from([&good[0].transposed(), &good[1]]).is_err());
+}
+
+#[test]
 fn the_seed_fixes_the_result() {
     let run = |seed| {
         solve(
@@ -73,6 +99,31 @@ fn threads_do_not_change_the_result_between_runs() {
     let [first, again] = [(); 2].map(|()| solve(&case, &SolverConfig::new(), Search::Anneal));
     assert_eq!(first.history(), again.history());
     assert_eq!(Plans::of(&first).scaled(), Plans::of(&again).scaled());
+}
+
+#[test]
+fn a_thorough_search_on_groups_of_points_gains_within_its_allowance() {
+    let (case, config) = (
+        Case::normal([[120, 5], [110, 4]], 0),
+        SolverConfig::new().with_method(Method::Gw),
+    );
+    let problem = Setup::single(Device::flex()).problem(&case);
+    let [annealed, thorough] = [Search::Anneal, Search::Thorough].map(|search| {
+        config
+            .clone()
+            .with_search(search)
+            .init()
+            .solve(&problem)
+            .unwrap()
+    });
+    check::sound(&thorough);
+    assert!(thorough.converged() && thorough.objective() < annealed.objective());
+    let iterations: usize = thorough
+        .candidates()
+        .iter()
+        .map(|candidate| candidate.iterations)
+        .sum();
+    assert!(iterations < 10_000, "{iterations}");
 }
 
 #[test]

@@ -187,6 +187,16 @@ pub fn distances(table: &Matrix, config: &SolverConfig) -> Matrix {
         Metric::SquaredEuclidean => all(&square),
         Metric::Cosine => all(&|i, j| 1.0 - dot(i, j) / (dot(i, i) * dot(j, j)).sqrt()),
         Metric::Knn => hops(&all(&square), config.neighbors),
+        Metric::Correlation => {
+            let mean = |i| table.row(i).iter().sum::<f64>() / table.columns as f64;
+            let centered =
+                Matrix::from_fn(table.rows, table.columns, |i, k| table[(i, k)] - mean(i));
+            distances(&centered, &config.clone().with_metric(Metric::Cosine))
+        }
+        Metric::KnnCorrelation => {
+            let correlation = config.clone().with_metric(Metric::Correlation);
+            hops(&distances(table, &correlation), config.neighbors)
+        }
         _ => table.clone(),
     }
 }

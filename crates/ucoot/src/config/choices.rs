@@ -116,8 +116,20 @@ choice! {
         /// The number of steps between two rows on their nearest-neighbour graph, over the largest
         /// such number. Rows with no path between them are at distance 1.
         Knn = "knn",
-        /// The tables are distance matrices already.
+        /// The tables are square matrices of distances or of edge weights already. One that is not
+        /// symmetric is a directed graph.
         Precomputed = "precomputed",
+        /// One minus Pearson's correlation. A constant row is at distance 1 from the others.
+        Correlation = "correlation",
+        /// [`Metric::Knn`], with the neighbours chosen by [`Metric::Correlation`].
+        KnnCorrelation = "knn-correlation",
+    }
+}
+
+impl Metric {
+    /// Whether the metric counts steps between nearest neighbours, and so has no gradient.
+    pub fn uses_neighbors(self) -> bool {
+        matches!(self, Self::Knn | Self::KnnCorrelation)
     }
 }
 

@@ -42,7 +42,7 @@ pub struct SolverConfig {
     pub power: f64,
     /// The distance within a table, for the Gromov-Wasserstein methods. Default: Euclidean.
     pub metric: Metric,
-    /// The neighbours of each row under [`Metric::Knn`]. Default: 10.
+    /// The neighbours of each row under [`Metric::Knn`] and [`Metric::KnnCorrelation`]. Default: 10.
     pub neighbors: usize,
     /// `α`, the Gromov-Wasserstein share of an augmented objective, from 0 to 1. Default: 0.5.
     pub gw_weight: f64,

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::{Axis, Error, Result, Side};
 
 /// The price of changing each table's weights (the paper's `λ1` and `λ2`), in the data's squared
-/// units. Lower values drop outliers sooner. Infinity fixes that side's marginals.
+/// units. Lower values drop outliers sooner. Infinity fixes that side's marginals. A 0 on one side
+/// leaves that side free, which is the semi-relaxed form.
 ///
 /// It converts from one number or a pair, and parses from `"1"` or `"inf,0.5"`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,12 +34,12 @@ impl MarginalPenalty {
     }
 
     pub(crate) fn validate(self) -> Result<()> {
-        if self.0.iter().all(|&value| value > 0.0) {
+        if self.0.iter().all(|&value| value >= 0.0) && self.0 != [0.0; 2] {
             return Ok(());
         }
         Err(Error::setting(
             "lambda",
-            format!("each value must be above 0 or inf, not {self}"),
+            format!("each value must be above 0 or inf, or 0 on one side only, not {self}"),
         ))
     }
 }

@@ -19,7 +19,7 @@ use crate::{
 pub(super) struct Block<K: Kernels> {
     axis: Axis,
     pub weights: [Weights<K>; 2],
-    linear: Option<Linear<K>>,
+    pub linear: Option<Linear<K>>,
     pub shape: Shape<K>,
     /// The sum of the shape: 1, or the number of columns for OT's fixed feature plan.
     pub total: f64,

@@ -15,6 +15,8 @@ use crate::{
 
 /// Where the exponent's rounding error passes this in f64, `ε` is as good as 0.
 const NEGLIGIBLE_ENTROPY: f64 = 1e-4;
+/// The L2 penalty that stands for 0, since the quadratic solver divides by it. Costs are of order 1.
+const NEXT_TO_FREE: f64 = 1e-9;
 
 /// How `<matrix, P>` is found after a solve.
 #[derive(Clone, Copy)]
@@ -147,8 +149,10 @@ impl<K: Kernels> Solvers<K> {
         kernel: &mut K::Matrix,
     ) -> Result<(Scalings<K>, Answer<K>)> {
         let (kernels, problem) = (step.kernels, &step.problem);
+        let [source, target, entropy] = step.terms.strengths;
+        let held = |penalty: f64| if penalty > 0.0 { penalty } else { NEXT_TO_FREE };
         let terms = Quadratic {
-            strengths: step.terms.strengths,
+            strengths: [held(source), held(target), entropy],
             anchors: step.terms.anchors,
         };
         let quadratic =

@@ -3,7 +3,8 @@
 use burn::tensor::{DType, Tensor};
 
 use super::{
-    Descent, Outcome, block::Block, precision::is_single, shape::Shape, slopes::weight_slopes,
+    Descent, Outcome, balance, block::Block, precision::is_single, shape::Shape,
+    slopes::weight_slopes,
 };
 use crate::{
     Axis, Error, ObjectiveParts, Plan, Precision, Result, Solution, StopReason, WarmStart, Warning,
@@ -163,6 +164,7 @@ impl<K: Kernels> Descent<'_, K> {
             sample_plan,
             feature_plan,
             parts: self.parts()?,
+            gw_share: balance::gw_share(state),
             energy: prepared.unit * state.value.energy,
             sensitivity: Sensitivity {
                 of_energy: objective.unit_mass,
@@ -206,7 +208,9 @@ impl<K: Kernels> Descent<'_, K> {
         }
         if log_mass == f64::NEG_INFINITY {
             warnings.push(Warning::ZeroMass);
-        } else if log_mass - state.objective.natural_log_mass() < LOW_MASS.ln() {
+        } else if !stage.strengths.penalties.contains(&f64::INFINITY)
+            && log_mass - state.objective.natural_log_mass() < LOW_MASS.ln()
+        {
             warnings.push(Warning::LowMass { log_mass });
         }
         for (axis, block) in Axis::BOTH.into_iter().zip(state.blocks()) {
@@ -217,6 +221,8 @@ impl<K: Kernels> Descent<'_, K> {
                 warnings.push(Warning::NearlyUniform { axis });
             }
         }
+        warnings.extend(balance::scales_apart(self.prepared));
+        warnings.extend(balance::negligible_term(self.prepared, state));
         warnings
     }
 }

@@ -45,7 +45,9 @@ impl Extrapolation {
         }
         self.attempt.before = state.value;
         state.accept()?;
-        Ok(if self.changes.is_empty() {
+        Ok(if state.stride.overshot {
+            0.0
+        } else if self.changes.is_empty() {
             self.lead
         } else {
             self.momentum()
@@ -57,12 +59,13 @@ impl Extrapolation {
         let work = state.blocks().map(|block| block.stats.effort.iterations);
         self.attempt.inner_iterations += work.sum::<usize>();
         let Taken { before, redone, .. } = self.attempt;
-        if !redone && self.momentum() > 0.0 && rises(before.score, state) {
+        if !redone && self.momentum() > 0.0 && state.value.score > before.score + score_error(state)
+        {
             (state.value, self.attempt.redone) = (before, true);
             return None;
         }
         // An exact plan jumps between vertices, which leaves nothing to extrapolate.
-        let failed = redone || state.is_unregularized();
+        let failed = redone || state.is_unregularized() || state.stride.overshot;
         self.streak = if failed { 0 } else { self.streak + 1 };
         self.changes.push(state.change());
         Some(std::mem::take(&mut self.attempt))
@@ -84,8 +87,8 @@ impl Extrapolation {
     }
 }
 
-/// Whether the score rose by more than the inner solves' error explains.
-fn rises<K: Kernels>(before: f64, state: &State<K>) -> bool {
+/// The change of the score that the inner solves' error explains.
+pub(super) fn score_error<K: Kernels>(state: &State<K>) -> f64 {
     let errors = state.blocks().map(|block| {
         let [_, penalty, entropy] = block.stats.strengths;
         let weight = if is_stiff(penalty, entropy) {
@@ -96,15 +99,15 @@ fn rises<K: Kernels>(before: f64, state: &State<K>) -> bool {
         weight * block.stats.effort.residual.powi(2)
             + state.kernels.limits().rounding * block.stats.magnitude
     });
-    state.value.score > before + errors.sum::<f64>()
+    errors.sum()
 }
 
 /// The cost that the sample plan last set, and the one before it.
 pub(super) struct Link<K: Kernels> {
-    current: Message<K>,
+    pub current: Message<K>,
     /// The cost before the current one, then the extrapolated one, then the next.
     pub spare: Message<K>,
-    pushed: bool,
+    pub pushed: bool,
 }
 
 impl<K: Kernels> Link<K> {

@@ -2,6 +2,7 @@
 //!
 //! [`Descent::alternate`] is the algorithm. The other files are its moves and their safeguards.
 
+mod balance;
 mod block;
 mod cancellation;
 mod choice;
@@ -10,6 +11,7 @@ mod export;
 mod extrapolation;
 mod geometry;
 mod handle;
+mod line_search;
 mod measure;
 mod pace;
 mod pairing;
@@ -53,6 +55,7 @@ impl<'a, K: Kernels> Descent<'a, K> {
             self.state.step_features(&request, momentum)?;
             self.state.step_samples(&request, momentum)?;
             self.state.step_mass(&stage.strengths)?;
+            self.state.search_line(&request, momentum)?;
 
             let Some(taken) = extrapolation.keep_or_undo(&mut self.state) else {
                 continue;

@@ -174,13 +174,12 @@ impl Pace {
             Some(StopReason::Converged)
         } else if self.idle < 4 {
             None
-        } else if !solved
-            || (state.has_distances() && now.change > 20.0 * self.tolerance().max(1e-4))
-        {
-            Some(StopReason::Stalled)
-        } else {
+        } else if solved && state.is_unregularized() {
             // Without entropy, rounding can hop for ever between plans of equal cost.
-            state.is_unregularized().then_some(StopReason::Converged)
+            Some(StopReason::Converged)
+        } else {
+            let restless = state.has_distances() && now.change > 20.0 * self.tolerance().max(1e-4);
+            (!solved || restless).then_some(StopReason::Stalled)
         }
     }
 }

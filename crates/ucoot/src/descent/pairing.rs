@@ -99,6 +99,11 @@ impl<K: Kernels> Message<K> {
         self.squares.clone_from(&current.squares);
     }
 
+    /// Keeps `share` of this message, and takes the rest from `other`.
+    pub fn blend(&mut self, kernels: &K, share: f64, other: &Self) {
+        self.extrapolate(kernels, other, -share);
+    }
+
     /// The cost of a stored plan. The message must be dense.
     pub fn price(&self, kernels: &K, plan: &K::Matrix, shares: &[K::Vector; 2]) -> Result<f64> {
         let [rows, columns] =
@@ -117,7 +122,9 @@ pub(super) struct Pairing<K: Kernels> {
     /// The order, if the cost is to be summed term by term.
     direct: Option<f64>,
     /// Distance matrices: their costs are priced, so they must be dense.
-    symmetric: bool,
+    priced: bool,
+    /// Whether a plan sets the same cost on both axes.
+    pub symmetric: bool,
     thin: K::Matrix,
 }
 
@@ -127,12 +134,12 @@ impl<K: Kernels> Pairing<K> {
         pair: &TablePair,
         scale: f64,
         direct: Option<f64>,
-        symmetric: bool,
+        priced: bool,
     ) -> Result<Self> {
         let load = |side: usize| -> Result<_> {
             let table =
                 Arc::new(kernels.import(&pair.tensors[side], pair.centers[side], scale.recip())?);
-            let transposed = if symmetric {
+            let transposed = if pair.symmetric {
                 table.clone()
             } else {
                 Arc::new(kernels.transposed(&table))
@@ -144,7 +151,8 @@ impl<K: Kernels> Pairing<K> {
             dims: pair.tensors.each_ref().map(|tensor| tensor.dims()),
             gap: (pair.centers[0] - pair.centers[1]) / scale,
             direct,
-            symmetric,
+            priced,
+            symmetric: pair.symmetric,
             thin: kernels.empty(),
         })
     }
@@ -181,7 +189,7 @@ impl<K: Kernels> Pairing<K> {
 
         let (layout, rank) = self.cheaper_layout(kernels, axis, &from.shape, stored);
         let dense =
-            self.symmetric || (stored && (rank > THIN_RANK || rows * columns <= CACHED_ENTRIES));
+            self.priced || (stored && (rank > THIN_RANK || rows * columns <= CACHED_ENTRIES));
         let thin = if dense {
             &mut self.thin
         } else {

@@ -125,7 +125,10 @@ impl Sizes {
             cross += 2.0 * weight * rows.sqrt() * columns.sqrt();
             for (square, penalty) in [(rows, source), (columns, target)] {
                 let size = weight * (square + 2.0 * gap.abs() * square.sqrt());
-                offsets += size / (penalty + entropy);
+                // A free side with no entropy has no exponent.
+                if penalty + entropy > 0.0 {
+                    offsets += size / (penalty + entropy);
+                }
                 magnitude += size;
             }
         }

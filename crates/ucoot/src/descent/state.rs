@@ -1,8 +1,8 @@
 //! The plans of a descent, and the three steps of an iteration.
 
 use super::{
-    Halt, block::Block, distances::DistanceTerm, geometry::GeometryTerm, pairing::Pairing,
-    precision, step::Request, tables::TableTerm,
+    Halt, block::Block, distances::DistanceTerm, geometry::GeometryTerm, line_search::Stride,
+    pairing::Pairing, precision, step::Request, tables::TableTerm,
 };
 use crate::{
     Axis, Entropy, Result,
@@ -16,8 +16,9 @@ pub(super) struct State<K: Kernels> {
     pub objective: Objective,
     pub samples: Block<K>,
     tables: Option<TableTerm<K>>,
-    distances: Option<DistanceTerm<K>>,
+    pub distances: Option<DistanceTerm<K>>,
     pub geometry: Option<GeometryTerm<K>>,
+    pub stride: Stride,
     stored: bool,
     /// Whether the feature plan was given, so that the samples come first.
     samples_first: bool,
@@ -28,8 +29,7 @@ pub(super) struct State<K: Kernels> {
 impl<K: Kernels> State<K> {
     pub fn new(kernels: K, prepared: &Prepared, stored: bool, direct: bool) -> Result<Self> {
         let direct = (direct || prepared.power != 2.0).then_some(prepared.power);
-        let pairing =
-            |pair, symmetric| Pairing::new(&kernels, pair, prepared.scale, direct, symmetric);
+        let pairing = |pair, priced| Pairing::new(&kernels, pair, prepared.scale, direct, priced);
         let tables = prepared
             .tables
             .as_ref()
@@ -48,6 +48,7 @@ impl<K: Kernels> State<K> {
                 .geometry
                 .clone()
                 .map(|pair| GeometryTerm::new(&kernels, pair)),
+            stride: Stride::default(),
             stored,
             samples_first: false,
             costs: Costs::default(),
@@ -119,7 +120,8 @@ impl<K: Kernels> State<K> {
             self.samples.set_plan(&self.kernels, values);
         }
         if let Some(term) = &mut self.distances {
-            term.restart();
+            term.restart(matches!(plan, Some((Axis::Samples, _))));
+            self.stride = Stride::default();
         }
         if let Some(term) = &mut self.geometry {
             term.restart(moments, &self.samples);

@@ -138,7 +138,7 @@ fn distances(
     solutions: &[Solution],
 ) -> Result<Tensor<3>> {
     let config = solutions[0].config();
-    if config.metric == Metric::Knn && is_tracked(tables) {
+    if config.metric.uses_neighbors() && is_tracked(tables) {
         let reason = "knn distances count steps, so they have no gradient in the tables; use another metric, or detach the tables";
         return Err(Error::setting("metric", reason));
     }
@@ -153,10 +153,16 @@ fn distances(
                 tables.dims()[1],
                 tables.dims()[2],
             ];
-            tables
-                .clone()
-                .expand(dims)
-                .mask_fill(absent.unsqueeze_dim::<3>(1).expand(dims), 0.0)
+            let absent = absent.unsqueeze_dim::<3>(1).expand(dims);
+            let masked = tables.clone().expand(dims).mask_fill(absent.clone(), 0.0);
+            if config.metric == Metric::Correlation {
+                // What adds nothing to a correlation is the row's mean, and not 0.
+                let counts = masked.ones_like().mask_fill(absent.clone(), 0.0).sum_dim(2);
+                let means = masked.clone().sum_dim(2) / counts;
+                masked.mask_where(absent, means.expand(dims))
+            } else {
+                masked
+            }
         }
         None => tables.clone(),
     };

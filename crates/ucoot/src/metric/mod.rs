@@ -17,30 +17,40 @@ const TABLE: Input = Input::Argument("table");
 const ASYMMETRY: f64 = 1e-3;
 
 impl Metric {
-    /// The `[n, n]` distances between the rows of `table`, on its device. Only [`Metric::Knn`] uses
-    /// `neighbors`.
+    /// The `[n, n]` distances between the rows of `table`, on its device. `neighbors` is for the
+    /// metrics that [use them](Self::uses_neighbors), which pass no gradient to `table`.
     ///
-    /// The matrix is exactly symmetric, and its diagonal is exactly 0 unless a precomputed one says
+    /// The matrix is exactly symmetric and its diagonal is exactly 0, unless a precomputed one says
     /// otherwise. It is f64 if the table is, or if f32 cannot hold it, and f32 otherwise.
-    /// Gradients reach `table` under every metric but [`Metric::Knn`], and are 0 where there is no
-    /// slope: between equal rows, and at a row of zeros under the cosine.
+    /// Gradients are 0 where there is no slope: between equal rows, at a row of zeros under the
+    /// cosine, and at a constant row under the correlation.
     pub fn distances(self, table: Tensor<2>, neighbors: usize) -> Result<Tensor<2>> {
+        if self == Self::Precomputed {
+            return Ok(precomputed(table)?.0);
+        }
         let [rows, width] = table.dims();
         let device = table.device();
         let mut values = tensors::read_checked(&table, TABLE, f64::is_finite)?;
-        if self == Self::Precomputed {
-            return symmetrized(table, &values);
-        }
-        if self == Self::Knn && neighbors == 0 {
+        if self.uses_neighbors() && neighbors == 0 {
             return Err(Error::setting("neighbors", "there must be at least 1"));
+        }
+        let correlates = matches!(self, Self::Correlation | Self::KnnCorrelation);
+        if correlates {
+            values.chunks_mut(width).try_for_each(center_row)?;
         }
 
         // The cosine distance is half the squared distance between unit rows, and in that form it
         // does not cancel at small angles.
-        let lengths = (self == Self::Cosine).then(|| normalize_rows(&mut values, width));
-        let points = Points::new(values, width, &device)?;
+        let lengths =
+            (correlates || self == Self::Cosine).then(|| normalize_rows(&mut values, width));
+        let points = match (self, &lengths) {
+            (Self::KnnCorrelation, Some(lengths)) => {
+                Points::new(lift_zero_rows(&values, lengths), width + 1, &device)?
+            }
+            _ => Points::new(values, width, &device)?,
+        };
         let matrix = match (self, &lengths) {
-            (Self::Knn, _) => graph::hop_distances(&points, neighbors)?,
+            (Self::Knn | Self::KnnCorrelation, _) => graph::hop_distances(&points, neighbors)?,
             (Self::SquaredEuclidean, _) => {
                 points.all_pairs(|_, _, distance| distance * distance)?
             }
@@ -55,7 +65,7 @@ impl Metric {
         };
 
         let dtype = output_dtype(&table, &matrix)?;
-        let tangent = (table.is_tracked() && self != Self::Knn)
+        let tangent = (table.is_tracked() && !self.uses_neighbors())
             .then(|| self.tangent(table, &points, lengths.as_deref(), &matrix));
         let distances = tensors::write(matrix, [rows, rows], &device, dtype);
         Ok(match tangent {
@@ -93,6 +103,9 @@ impl Metric {
 
         let table = tensors::convert(table, &device, dtype);
         let mut change = table.clone() - table.without_autodiff();
+        if self == Self::Correlation {
+            change = change.clone() - change.mean_dim(1);
+        }
         let slopes = match lengths {
             Some(lengths) => {
                 let units = constant(points.values().to_vec(), [rows, width]);
@@ -112,6 +125,28 @@ impl Metric {
         let half = (change.clone() * centred.clone()).sum_dim(1) - change.matmul(centred.t());
         (half.clone() + half.t()) * constant(slopes, [rows, rows])
     }
+}
+
+/// Subtracts a row's mean. A constant row becomes exactly 0.
+fn center_row(row: &mut [f64]) -> Result<()> {
+    let (first, count) = (row[0], row.len() as f64);
+    let mean: f64 = row.iter().map(|value| (value - first) / count).sum();
+    row.iter_mut()
+        .for_each(|value| *value = *value - first - mean);
+    if row.iter().all(|value| value.is_finite()) {
+        return Ok(());
+    }
+    Err(Error::Overflow {
+        what: "the range of a row",
+    })
+}
+
+/// Unit rows with one more column, which turns a row of zeros into one at right angles to the rest.
+/// At the origin it would be nearer to every row than the weakly correlated ones are.
+fn lift_zero_rows(units: &[f64], lengths: &[f64]) -> Vec<f64> {
+    let rows = units.chunks(units.len() / lengths.len()).zip(lengths);
+    rows.flat_map(|(row, &length)| row.iter().copied().chain([f64::from(length == 0.0)]))
+        .collect()
 }
 
 /// Scales each row to unit length, leaving rows of zeros, and returns the lengths.
@@ -150,27 +185,27 @@ fn output_dtype(table: &Tensor<2>, matrix: &[f64]) -> Result<DType> {
     Ok(dtype)
 }
 
-fn symmetrized(table: Tensor<2>, values: &[f64]) -> Result<Tensor<2>> {
+/// A matrix that was given as such, and whether it is symmetric. An asymmetry that rounding explains
+/// is averaged away.
+pub(crate) fn precomputed(table: Tensor<2>) -> Result<(Tensor<2>, bool)> {
+    let values = tensors::read_checked(&table, TABLE, f64::is_finite)?;
     let [rows, columns] = table.dims();
     if rows != columns {
         let reason = format!("precomputed distances must be square, not {rows} x {columns}");
         return Err(Error::setting("metric", reason));
     }
-    for (i, row) in values.chunks(rows).enumerate() {
+    let symmetric = values.chunks(rows).enumerate().all(|(i, row)| {
         // Small distances carry the rounding of the ordinary ones that they were computed beside.
         let ordinary: f64 = row.iter().map(|value| value.abs() / rows as f64).sum();
-        for (j, &value) in row.iter().enumerate().skip(i + 1) {
-            let mirrored = values[j * rows + i];
-            if (value - mirrored).abs() > ASYMMETRY * ordinary.max(value.abs()) {
-                let reason = format!(
-                    "precomputed distances must be symmetric, but [{i}, {j}] is {value} and \
-                     [{j}, {i}] is {mirrored} (counting from 0)"
-                );
-                return Err(Error::setting("metric", reason));
-            }
-        }
-    }
+        row.iter().enumerate().skip(i + 1).all(|(j, value)| {
+            (value - values[j * rows + i]).abs() <= ASYMMETRY * ordinary.max(value.abs())
+        })
+    });
     let (device, dtype) = (table.device(), tensors::widened(table.dtype()));
-    let half = tensors::convert(table, &device, dtype).mul_scalar(0.5);
-    Ok(half.clone() + half.t())
+    let table = tensors::convert(table, &device, dtype);
+    if !symmetric {
+        return Ok((table, false));
+    }
+    let half = table.mul_scalar(0.5);
+    Ok((half.clone() + half.t(), true))
 }

@@ -54,6 +54,32 @@ fn known_distances() {
 }
 
 #[test]
+fn correlation_ignores_each_rows_level_and_scale() {
+    let rows = [
+        1.0,
+        2.0,
+        3.0,
+        1e6,
+        1e6 + 20.0,
+        1e6 + 10.0,
+        6.0,
+        4.0,
+        2.0,
+        0.1,
+        0.1,
+        0.1,
+    ];
+    let found = distances(Metric::Correlation, &rows, 3, 1);
+    assert_close(
+        &found[..8],
+        &[0.0, 0.5, 2.0, 1.0, 0.5, 0.0, 1.5, 1.0],
+        1e-14,
+    );
+    let found = distances(Metric::KnnCorrelation, &rows[..9], 3, 1);
+    assert_eq!(found[..3], [0.0, 0.5, 1.0]);
+}
+
+#[test]
 fn f32_is_accurate_at_any_offset_unit_and_outlier() {
     let (count, width) = (400, 5);
     for (offset, unit, outlier) in [
@@ -119,7 +145,7 @@ fn knn_counts_steps_and_joins_ties() {
 }
 
 #[test]
-fn precomputed_must_be_square_and_symmetric() {
+fn precomputed_must_be_square_and_may_be_directed() {
     let found = distances(Metric::Precomputed, &[0.0, 1.0, 1.0002, 0.0], 2, 1);
     assert_close(&found, &[0.0, 1.0001, 1.0001, 0.0], 1e-14);
     let error = |values: &[f64]| {
@@ -128,11 +154,8 @@ fn precomputed_must_be_square_and_symmetric() {
             .unwrap_err()
     };
     assert!(error(&[0.0, 1.0]).to_string().contains("square"));
-    assert!(
-        error(&[0.0, 1.0, 2.0, 0.0])
-            .to_string()
-            .contains("[1, 0] is 2")
-    );
+    let directed = [0.0, 1.0, 2.0, 0.0];
+    assert_eq!(distances(Metric::Precomputed, &directed, 2, 1), directed);
     assert!(
         matches!(error(&[0.0, 1.0, f64::NAN, 0.0]), Error::NotFinite { index, .. } if index == [1, 0])
     );
@@ -148,7 +171,12 @@ fn gradients_match_central_differences() {
             (metric.distances(rows.clone(), 1).unwrap() * table(&weights, 6, DType::F64)).sum();
         tensors::read(&rows.grad(&sum.backward()).unwrap()).unwrap()
     };
-    for metric in [Metric::Euclidean, Metric::SquaredEuclidean, Metric::Cosine] {
+    for metric in [
+        Metric::Euclidean,
+        Metric::SquaredEuclidean,
+        Metric::Cosine,
+        Metric::Correlation,
+    ] {
         let mut values = scattered(18);
         let moved = |at: usize, step: f64| {
             let mut values = values.clone();

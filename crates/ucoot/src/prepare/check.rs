@@ -1,14 +1,15 @@
 //! Input that has no answer.
 
 use super::linear;
-use crate::{Axis, Error, Input, Problem, Result, Side, SolverConfig, kernels::tensors};
+use crate::{Axis, Error, Input, Metric, Problem, Result, Side, SolverConfig, kernels::tensors};
 
 /// Checks the tables and the linear costs, and that the method has a use for each input.
 pub(crate) fn check(problem: &Problem, config: &SolverConfig) -> Result<()> {
     let method = config.method;
     for side in Side::BOTH {
         match problem.table(side) {
-            Some(table) => tensors::check_finite(table, Input::Table(side))?,
+            Some(table) => tensors::check_finite(table, Input::Table(side))
+                .map_err(|error| explain_infinite_distance(error, config))?,
             None if method.is_convex() => {}
             None => {
                 return Err(Error::setting(
@@ -49,4 +50,26 @@ pub(crate) fn check(problem: &Problem, config: &SolverConfig) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// In a matrix of distances, infinity is no fault in the data: it says that there is no path.
+fn explain_infinite_distance(error: Error, config: &SolverConfig) -> Error {
+    match error {
+        Error::NotFinite {
+            input,
+            index,
+            value,
+        } if value == f64::INFINITY
+            && config.method.uses_metric()
+            && config.metric == Metric::Precomputed =>
+        {
+            let reason = format!(
+                "{input} has an infinite distance at index {index:?} (counting from 0), so no path joins \
+                 those nodes, as in a graph of several parts; replace each infinity by a finite distance, \
+                 such as the largest one plus a step, or give the adjacency matrix"
+            );
+            Error::setting("metric", reason)
+        }
+        other => other,
+    }
 }

@@ -67,7 +67,7 @@ impl Size {
             costs += 1.0;
         } else if config.method.uses_metric() {
             fixed += (24.0 + entry) * (n1 * n1 + n2 * n2);
-            costs += 4.0;
+            costs += 6.0;
         }
         if config.method.has_feature_plan() || !config.method.uses_metric() {
             let thin = (n1 * padded(d2)).min(padded(d1) * n2);

@@ -25,7 +25,7 @@ pub(super) struct Scale {
 }
 
 impl Scale {
-    /// Also sets the centres of `pairs`.
+    /// Also sets the centres and the spreads of `pairs`.
     pub fn new(
         pairs: &mut [Option<TablePair>; 2],
         bare_cost: Option<&Tensor<2>>,
@@ -38,6 +38,7 @@ impl Scale {
                 Survey::new(&pair.tensors[1])?,
             ];
             pair.centers = [source.center, target.center];
+            pair.spreads = [source.spread, target.spread];
             spread = spread.max(source.spread).max(target.spread);
             gap = gap.max((source.center - target.center).abs());
             surveys.push([source, target]);

@@ -47,6 +47,17 @@ impl Prepared {
         self.start_axes().iter().copied().find(fits)
     }
 
+    /// The start from the plan that [`start`](Self::start) passes over, if that is to be tried too.
+    pub fn second_start(&self, warm: &WarmStart) -> Result<Option<Start>> {
+        let axis = self
+            .fitting_axis(warm)
+            .filter(|_| warm.tries_each)
+            .map(Axis::other);
+        let alone =
+            axis.and_then(|axis| Some(WarmStart::from_plan(axis, warm.plan(axis)?.clone())));
+        alone.map(|alone| self.start(&alone)).transpose()
+    }
+
     pub fn start(&self, warm: &WarmStart) -> Result<Start> {
         let input = Input::WarmStart;
         let plan = match self

@@ -3,13 +3,20 @@
 use burn::tensor::Tensor;
 
 use super::{Items, survey};
-use crate::{Metric, Problem, Result, SolverConfig, kernels::tensors, objective::Objective};
+use crate::{
+    Metric, Problem, Result, SolverConfig, kernels::tensors, metric::precomputed,
+    objective::Objective,
+};
 
 /// Two matrices whose entries are compared.
 #[derive(Clone, Debug)]
 pub(crate) struct TablePair {
     pub tensors: [Tensor<2>; 2],
     pub centers: [f64; 2],
+    /// How far from its centre an entry of each typically is.
+    pub spreads: [f64; 2],
+    /// Whether each matrix is its own transpose.
+    pub symmetric: bool,
 }
 
 /// The tables and their distances, as far as the method compares them, not yet centred.
@@ -22,24 +29,28 @@ pub(super) fn compared(
     let Some(tables) = &problem.tables else {
         return Ok([None, None]);
     };
-    let pair = |tensors| TablePair {
+    let pair = |tensors, symmetric| TablePair {
         tensors,
         centers: [0.0; 2],
+        spreads: [0.0; 2],
+        symmetric,
     };
     let [on_tables, on_distances] = objective.shares().map(|share| share > 0.0);
     let rows = [0, 1].map(|side| items[0][side].select(tables[side].clone(), 0));
     let mut selected = [0, 1].map(|side| items[1][side].select(rows[side].clone(), 1));
     let distances = |side: usize| match config.metric {
         Metric::Precomputed => {
-            let whole = config
-                .metric
-                .distances(tables[side].clone(), config.neighbors)?;
-            Ok(items[0][side].select(items[0][side].select(whole, 0), 1))
+            let (whole, symmetric) = precomputed(tables[side].clone())?;
+            let items = &items[0][side];
+            Ok((items.select(items.select(whole, 0), 1), symmetric))
         }
-        metric => metric.distances(selected[side].clone(), config.neighbors),
+        metric => metric
+            .distances(selected[side].clone(), config.neighbors)
+            .map(|matrix| (matrix, true)),
     };
     let distances = if on_distances {
-        Some(pair([distances(0)?, distances(1)?]))
+        let [(source, first), (target, second)] = [distances(0)?, distances(1)?];
+        Some(pair([source, target], first && second))
     } else {
         None
     };
@@ -66,5 +77,5 @@ pub(super) fn compared(
             table - row
         });
     }
-    Ok([on_tables.then(|| pair(selected)), distances])
+    Ok([on_tables.then(|| pair(selected, false)), distances])
 }

@@ -54,6 +54,8 @@ impl Prepared {
             tables: parts.values.map(|tensors| TablePair {
                 tensors,
                 centers: [0.0; 2],
+                spreads: [1.0; 2],
+                symmetric: false,
             }),
             distances: None,
             geometry: Some(Arc::new(parts.geometry)),

@@ -17,6 +17,8 @@ const ONSET_INFORMATION: f64 = 0.01;
 const SETTLED: f64 = 0.1;
 /// This far below the onset it ends, however small the asked `ε`.
 const FROZEN: f64 = 0.01;
+/// On graphs the onset can come late or never. Below this share of the spread, f32 would not do.
+pub(super) const DEEPEST: f64 = 1e-3;
 
 /// A way from a smooth objective to the asked one.
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +29,10 @@ pub(super) struct Path {
     pub from: f64,
     /// The factor on `ε` at each step while the plans take shape.
     pub cooling: f64,
+    /// The lowest `ε`.
+    pub down_to: f64,
+    /// The most iterations at each step.
+    pub iterations: usize,
 }
 
 impl Path {
@@ -46,11 +52,23 @@ impl Path {
                 .clamp(spread.marginal_penalty(), 4.0 * spread.total),
             Divergence::L2 => spread.marginal_penalty(),
         };
+        // The path is always entropic: its steps are cheap, and any other objective can start from its end.
+        let entropy = explorer.stage.strengths.entropy;
+        let asked_entropy = match explorer.stage.divergence {
+            Divergence::Kl => entropy.get(Axis::Samples).min(entropy.get(Axis::Features)),
+            Divergence::L2 => 0.0,
+        };
         // No pattern is stronger than the whole spread, so this is above the onset.
         Ok(Self {
             penalties: [penalty; 2],
             from: spread.shared,
             cooling: 0.87,
+            down_to: asked_entropy.max(if explorer.prepared.distances.is_some() {
+                DEEPEST * spread.shared
+            } else {
+                0.0
+            }),
+            iterations: 1,
         })
     }
 }
@@ -134,24 +152,15 @@ pub(super) fn follow(
     explorer.conclude(origin)
 }
 
-/// Takes one iteration at each step of `path`, on the explorer's engine or on `other`.
-fn cool(
+/// Takes each step of `path`, on the explorer's engine or on `other`.
+pub(super) fn cool(
     explorer: &mut Explorer,
     mut other: Option<&mut (dyn Descend + '_)>,
     label: &str,
     start: Start,
     path: Path,
 ) -> Result<(), Halt> {
-    let asked = explorer.stage;
-    // The path is always entropic: its steps are cheap, and any other objective can start from its end.
-    let floors = asked.strengths.entropy.map(|entropy| {
-        if asked.divergence == Divergence::Kl {
-            entropy
-        } else {
-            0.0
-        }
-    });
-    let lowest = floors.get(Axis::Samples).min(floors.get(Axis::Features));
+    let lowest = path.down_to;
     match &mut other {
         Some(engine) => engine.restart(start),
         None => explorer.engine.restart(start),
@@ -171,9 +180,9 @@ fn cool(
             },
             divergence: Divergence::Kl,
             tolerance: 1e-2,
-            max_iterations: 1,
+            max_iterations: path.iterations,
             // Near the onset the minimum moves faster than plain steps follow it.
-            lead: if step > 1 && temperature < 0.3 * path.from {
+            lead: if path.iterations == 1 && step > 1 && temperature < 0.3 * path.from {
                 0.5
             } else {
                 0.0

@@ -2,7 +2,10 @@
 
 mod anneal;
 mod coarse;
+mod copy;
 mod explorer;
+mod graphs;
+mod grouped;
 mod multiscale;
 mod perturb;
 mod thorough;
@@ -45,6 +48,10 @@ pub(crate) fn run(
     let fitted = fitted(Cow::Borrowed(prepared), engines)?;
     let prepared = fitted.as_ref();
     let start = warm.map(|warm| prepared.start(warm)).transpose()?;
+    let second = warm
+        .map(|warm| prepared.second_start(warm))
+        .transpose()?
+        .flatten();
     let resumed = warm.and_then(WarmStart::search_step);
     let mut monitor = Monitor::new(callback);
     if search != Search::Local
@@ -65,6 +72,9 @@ pub(crate) fn run(
         Some(start) => {
             explorer.step = resumed.unwrap_or(0);
             explorer.descend_from("the warm start", start)?;
+            if let Some(second) = second {
+                explorer.descend_from("the warm start's other plan", second)?;
+            }
             if resumed.is_some() || search == Search::Thorough {
                 explore(&mut explorer, engines, resumed.unwrap_or(0)..steps)?;
             }
@@ -100,26 +110,21 @@ fn explore(
     engines: &dyn Engines,
     steps: Range<usize>,
 ) -> Result<(), Halt> {
-    let prepared = explorer.prepared;
-    let stand_in = if steps.end > 2 {
-        walk::stand_in(prepared, explorer.prepared.spread()?)?
-    } else {
-        None
-    };
+    let ground = (steps.end > 2)
+        .then(|| walk::Ground::new(explorer.prepared))
+        .transpose()?;
     for step in steps {
         if explorer.is_interrupted() {
             break;
         }
         explorer.step = step;
-        match step {
-            0 => explorer.descend_plainly()?,
-            1 => anneal::run(explorer, engines)?,
-            _ => thorough::run(
-                explorer,
-                engines,
-                stand_in.as_ref().unwrap_or(prepared),
-                step - 2,
-            )?,
+        match (step, &ground) {
+            (0, _) => explorer.descend_plainly()?,
+            (2.., Some(ground)) => thorough::run(explorer, engines, ground, step - 2)?,
+            _ => {
+                anneal::run(explorer, engines)?;
+                graphs::run(explorer, engines)?;
+            }
         }
     }
     Ok(())

@@ -9,11 +9,7 @@ use super::{
     explorer::Explorer,
     perturb, walk,
 };
-use crate::{
-    Axis, Divergence, WarmStart,
-    descent::Halt,
-    prepare::{Prepared, Start},
-};
+use crate::{Axis, Divergence, WarmStart, descent::Halt, prepare::Start};
 
 /// A kind of start.
 #[derive(Clone, Copy)]
@@ -53,11 +49,11 @@ fn between(rng: &mut StdRng, low: f64, high: f64) -> f64 {
     low * (high / low).powf(rng.random())
 }
 
-/// Runs start `number`. Walks take place on `stand_in`.
+/// Runs start `number`. Walks take place on `ground`.
 pub(super) fn run(
     explorer: &mut Explorer,
     engines: &dyn Engines,
-    stand_in: &Prepared,
+    ground: &walk::Ground,
     number: usize,
 ) -> Result<(), Halt> {
     let seed = explorer.prepared.config.seed;
@@ -92,6 +88,7 @@ pub(super) fn run(
                 penalties: varied,
                 from: between(&mut rng, 0.1, 0.6) * onset,
                 cooling: 0.8,
+                ..standard
             };
             ("reheating the best", explorer.best_start()?)
         }
@@ -100,7 +97,7 @@ pub(super) fn run(
             path.from = between(&mut rng, 0.3, 0.8) * onset;
             ("a random start", start)
         }
-        Kind::Walk => return walk_from_best(explorer, engines, stand_in, &mut rng),
+        Kind::Walk => return walk_from_best(explorer, engines, ground, &mut rng),
     };
     follow(explorer, origin, start, path)
 }
@@ -118,13 +115,13 @@ fn relax(explorer: &mut Explorer, penalties: [f64; 2]) -> Result<(), Halt> {
 fn walk_from_best(
     explorer: &mut Explorer,
     engines: &dyn Engines,
-    stand_in: &Prepared,
+    ground: &walk::Ground,
     rng: &mut StdRng,
 ) -> Result<(), Halt> {
     let axis = perturb::smaller_axis(explorer.prepared);
     let plan = best_plan(explorer, axis)?;
     let start = Start {
-        plan: Some((axis, walk::run(explorer, engines, stand_in, plan, rng)?)),
+        plan: Some((axis, walk::run(explorer, engines, ground, plan, rng)?)),
         ..Start::default()
     };
     explorer.descend_from("a walk from the best", start)

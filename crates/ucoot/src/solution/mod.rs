@@ -47,7 +47,7 @@ pub enum StopReason {
     Converged,
     /// It reached the iteration cap.
     MaxIterations,
-    /// More iterations would not help: the plan alternates between two states, or an inner solve
+    /// More iterations would not help: the plan moves and gains nothing, or an inner solve
     /// cannot reach its tolerance.
     Stalled,
     /// The progress callback stopped it.
@@ -97,6 +97,7 @@ pub struct Solution {
     pub(crate) sample_plan: Plan,
     pub(crate) feature_plan: Option<Plan>,
     pub(crate) parts: ObjectiveParts,
+    pub(crate) gw_share: Option<f64>,
     pub(crate) energy: f64,
     pub(crate) sensitivity: Sensitivity,
     pub(crate) stop_reason: StopReason,
@@ -137,6 +138,12 @@ impl Solution {
     /// The terms of the objective.
     pub fn parts(&self) -> ObjectiveParts {
         self.parts
+    }
+
+    /// The Gromov-Wasserstein term's share of the transport cost, where an augmented method has both
+    /// terms. They are in unrelated units, so this is not [`SolverConfig::gw_weight`].
+    pub fn gw_share(&self) -> Option<f64> {
+        self.gw_share
     }
 
     /// The energy `E`: the transport and linear costs of the unit-mass plans, plus each `λ` and `ε`

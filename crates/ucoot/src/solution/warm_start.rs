@@ -16,12 +16,24 @@ pub struct WarmStart {
     pub(crate) potentials: [Option<Vec<f64>>; 2],
     pub(crate) log_mass: Option<f64>,
     pub(crate) search_step: Option<usize>,
+    /// Whether the plans need not belong together, so that each is a start of its own.
+    pub(crate) tries_each: bool,
 }
 
 impl WarmStart {
     /// Starts from one plan.
     pub fn from_plan(axis: Axis, plan: Tensor<2>) -> Self {
         Self::default().with_plan(axis, plan)
+    }
+
+    /// Starts from a guess at each plan. Either one decides the other in a single step, so each gets a
+    /// descent, and the lower stands. Both must fit the problem.
+    pub fn from_plans(samples: Tensor<2>, features: Tensor<2>) -> Self {
+        let start = Self::from_plan(Axis::Samples, samples).with_plan(Axis::Features, features);
+        Self {
+            tries_each: true,
+            ..start
+        }
     }
 
     /// Sets the plan on `axis`.
@@ -89,6 +101,7 @@ impl WarmStart {
             }),
             log_mass: Some(solution.log_mass()),
             search_step: None,
+            tries_each: false,
         }
     }
 }

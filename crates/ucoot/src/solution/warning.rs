@@ -44,6 +44,22 @@ pub enum Warning {
         /// The tolerance that applied.
         tolerance: f64,
     },
+    /// The values of one table are spread far wider than those of the other, so the cost says which
+    /// items are large and not which are alike.
+    #[non_exhaustive]
+    ScalesApart {
+        /// The spread of the source over that of the target.
+        ratio: f64,
+    },
+    /// One term of an augmented objective is too small to have a say in the plans.
+    #[non_exhaustive]
+    NegligibleTerm {
+        /// The Gromov-Wasserstein term's share, with each term counted as at least what a blind match
+        /// would cost.
+        gw_share: f64,
+        /// The [`gw_weight`](crate::SolverConfig::gw_weight) that would make that a half.
+        even_weight: f64,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -80,7 +96,7 @@ impl fmt::Display for Warning {
             Self::BlocksDidNotMeet { distance } => write!(
                 f,
                 "the two Gromov-Wasserstein blocks did not meet (L1 distance {distance:.1e}); the \
-                 objective is that of the plan returned; raise eps or use the euclidean metric"
+                 objective is that of the plan returned; raise the cap (max-iter) or eps"
             ),
             Self::PrecisionRaised => f.write_str(
                 "f32 cannot resolve these values at this eps, so the solve ran in f64 on the CPU; \
@@ -90,6 +106,24 @@ impl fmt::Display for Warning {
                 f,
                 "rounding moves the plan by more than tol, so the solve stopped at {tolerance:.1e}; \
                  raise tol or eps, or set precision to f64"
+            ),
+            Self::ScalesApart { ratio } => write!(
+                f,
+                "the scale of the source is {ratio:.1e} times that of the target, so the matches mean \
+                 little; normalize the tables to one scale"
+            ),
+            Self::NegligibleTerm {
+                gw_share,
+                even_weight,
+            } => write!(
+                f,
+                "the {} term is negligible beside the other, which is in other units; a gw weight of \
+                 {even_weight} would even them",
+                if *gw_share < 0.5 {
+                    "Gromov-Wasserstein"
+                } else {
+                    "co-optimal"
+                }
             ),
         }
     }
