@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, process::ExitCode, slice};
 
 use burn::tensor::{DType, Device};
-use rand::{SeedableRng, rngs::StdRng, seq::SliceRandom};
+use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
 use ucoot::{Method, Metric, Problem, Search, Solution, SolverConfig, UnregularizedSolver};
 use ucoot_benches::{
     Bench, Checks, Options, Peer, Repeats, Result, Score, Task, Timed,
@@ -13,7 +13,9 @@ use ucoot_benches::{
 
 const BENCH: Bench = Bench {
     about: "Times the other methods in process, against POT and, if it is installed, OTT-JAX.",
-    cases: &["emd", "ot", "uot", "coot", "gw", "ugw", "mm"],
+    cases: &[
+        "emd", "ot", "uot", "coot", "gw", "ugw", "mm", "graphs", "thorough",
+    ],
     repeats: "3",
     flags: &[
         (
@@ -26,20 +28,27 @@ const BENCH: Bench = Bench {
             "100,300,1000",
             "the sizes of the exact transport problems",
         ),
-        ("seed", "0", "the choice of cells, and the random points"),
+        (
+            "seed",
+            "0",
+            "the choice of cells, and the random points and graphs",
+        ),
+        ("nodes", "60,240", "the sizes of the block graphs"),
     ],
 };
 
 /// How far an exact value may be from POT's, relatively.
 const EXACT: f64 = 1e-9;
 
-/// A method on the citeseq cells.
+/// A method on the citeseq cells, or on graphs.
 struct Case {
     title: &'static str,
     /// Few enough for the slowest peer to finish in seconds.
     cells: usize,
     config: SolverConfig,
     peers: &'static [Peer],
+    /// Whether the tables are graphs, which are compared as they are.
+    graphs: bool,
 }
 
 fn case(name: &str) -> Option<Case> {
@@ -68,7 +77,79 @@ fn case(name: &str) -> Option<Case> {
         cells,
         config,
         peers,
+        graphs: false,
     })
+}
+
+/// Adjacency matrices with an edge at probability 0.7 within a block, and 0.08 between two.
+fn block_graphs(nodes: usize, directed: bool, seed: u64) -> (Case, [Data; 2]) {
+    let mut rng = StdRng::seed_from_u64(seed);
+    let graphs = [3, 2].map(|count| {
+        let mut blocks: Vec<_> = (0..nodes).map(|node| node % count).collect();
+        blocks.shuffle(&mut rng);
+        let draws: Vec<f64> = (0..nodes * nodes).map(|_| rng.random()).collect();
+        Data::from_fn(nodes, nodes, |i, j| {
+            let edge = if directed {
+                i * nodes + j
+            } else {
+                i.min(j) * nodes + i.max(j)
+            };
+            f64::from(i != j && draws[edge] < if blocks[i] == blocks[j] { 0.7 } else { 0.08 })
+        })
+    });
+    let case = Case {
+        title: if directed {
+            "GW on directed block graphs"
+        } else {
+            "GW on block graphs"
+        },
+        cells: nodes,
+        config: SolverConfig::new()
+            .with_method(Method::Gw)
+            .with_metric(Metric::Precomputed)
+            .with_entropy(0.0),
+        peers: &[Peer::POT],
+        graphs: true,
+    };
+    (case, graphs)
+}
+
+/// Prints what a thorough search takes and gains, beside the default one.
+fn thorough(tables: &[Data; 2], repeats: Repeats) -> Result<()> {
+    table::head(
+        "The thorough search against the default one, on citeseq cells at the default strengths.",
+        &[
+            "Method",
+            "Cells",
+            "Default",
+            "Thorough",
+            "Ratio",
+            "Change of the objective",
+        ],
+    );
+    let [source, target] = tables
+        .each_ref()
+        .map(|table| table.tensor(&Device::default()));
+    let problem = Problem::new(source, target);
+    for method in [Method::Gw, Method::Ugw] {
+        let time = |search| {
+            let solver = SolverConfig::new()
+                .with_method(method)
+                .with_search(search)
+                .init();
+            repeats.time(|| Ok(solver.solve(&problem)?))
+        };
+        let (usual, thorough) = (time(Search::Anneal)?, time(Search::Thorough)?);
+        table::row(&[
+            method.to_string(),
+            tables[0].rows.to_string(),
+            show::time(usual.seconds),
+            show::time(thorough.seconds),
+            show::ratio(thorough.seconds, usual.seconds),
+            show::excess(thorough.value.objective(), usual.value.objective()),
+        ]);
+    }
+    Ok(())
 }
 
 fn main() -> ExitCode {
@@ -106,15 +187,30 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
             }
         }
     }
-    let cases: Vec<_> = names.into_iter().filter_map(case).collect();
+    if names.contains(&"thorough") {
+        thorough(
+            &subsample(&citeseq, if cells > 0 { cells } else { 300 }, seed),
+            repeats,
+        )?;
+    }
+    let mut cases = Vec::new();
+    for case in names.iter().copied().filter_map(case) {
+        let tables = subsample(&citeseq, if cells > 0 { cells } else { case.cells }, seed);
+        cases.push((case, tables));
+    }
+    if names.contains(&"graphs") {
+        for nodes in options.counts("nodes")? {
+            cases.extend([false, true].map(|directed| block_graphs(nodes, directed, seed)));
+        }
+    }
     if !cases.is_empty() {
         table::head(
-            "On citeseq cells. Both sides are given the same cost or distances, and both \
+            "On citeseq cells, and on graphs of three and of two blocks. Both sides are given the same cost or distances, and both \
              objectives are recomputed from the plans in f64. Ours is in f32, with the first of \
              the searches `local`, `anneal` and `thorough` to end at most 0.1% above the peer.",
             &[
                 "Method",
-                "Cells",
+                "Size",
                 "Peer",
                 "Peer's time",
                 "Our solver",
@@ -125,8 +221,7 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
             ],
         );
     }
-    for case in cases {
-        let tables = subsample(&citeseq, if cells > 0 { cells } else { case.cells }, seed);
+    for (case, tables) in cases {
         versions.extend(compare(&case, tables, repeats, checks)?);
     }
     println!("\n{}.", Vec::from_iter(versions).join(". "));
@@ -256,11 +351,11 @@ impl Ours<'_> {
 }
 
 /// The problem in the form that the method's peers take, for them and for us.
-fn pose(config: &SolverConfig, [source, target]: [Data; 2]) -> Result<(Task, Problem)> {
-    let device = Device::default();
-    let [source, target] = if config.method.uses_metric() {
+fn pose(case: &Case, [source, target]: [Data; 2]) -> Result<(Task, Problem)> {
+    let (config, device) = (&case.config, Device::default());
+    let [source, target] = if config.method.uses_metric() && !case.graphs {
         [&source, &target].map(|table| pairwise(table, table, f64::sqrt))
-    } else if config.method.has_feature_plan() {
+    } else if config.method.has_feature_plan() || case.graphs {
         [source, target]
     } else {
         let cost = pairwise(&source, &target, |square| square);
@@ -281,7 +376,7 @@ fn compare(
     checks: &mut Checks,
 ) -> Result<Vec<String>> {
     let (cells, config) = (tables[0].rows, &case.config);
-    let (task, problem) = pose(config, tables)?;
+    let (task, problem) = pose(case, tables)?;
     let mut title = case.title.to_owned();
     title.extend(
         config

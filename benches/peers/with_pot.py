@@ -45,6 +45,8 @@ def coot(task, settings):
 
 
 def gw(task, settings):
+    if task.eps == 0:
+        return lambda: [ot.gromov.gromov_wasserstein(*task.inputs)]
     size = len(task.inputs[0])
     # The change of the plan is a Frobenius norm, which this too turns into a bound in L1.
     loose = {"tol": TOLERANCE / size, **loose_sinkhorn(size)}
