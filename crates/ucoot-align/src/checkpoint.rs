@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
+use ucoot::analysis::Trial;
 use ucoot::{Axis, Side, WarmStart};
 
 use crate::error::{Error, Result};
@@ -22,9 +23,29 @@ const NAME: &str = ".ucoot-checkpoint";
 /// The start of the name under which `ucoot_io::write_atomic` fills a file.
 const UNFINISHED: &str = ".ucoot-part-";
 
-#[derive(Serialize, Deserialize)]
+/// Far above the header of any grid, and low enough to read whatever file has the checkpoint's name.
+const MAX_HEADER_BYTES: u64 = 1 << 24;
+
+/// What a run continues from.
+#[derive(Default)]
+pub struct State {
+    /// One for a solve, and several for a grid.
+    pub starts: Vec<Option<WarmStart>>,
+    /// The trials of a grid that have ended.
+    pub trials: Vec<Trial>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 struct Header {
     fingerprint: u64,
+    starts: Vec<Option<Layout>>,
+    trials: Vec<Trial>,
+}
+
+/// A start, less its plans and potentials.
+#[derive(Serialize, Deserialize)]
+struct Layout {
     search_step: Option<usize>,
     log_mass: Option<f64>,
     /// By axis.
@@ -32,10 +53,25 @@ struct Header {
     potentials: [Option<usize>; 2],
 }
 
+impl Layout {
+    fn of(start: &WarmStart) -> Self {
+        Self {
+            search_step: start.search_step(),
+            log_mass: start.log_mass().filter(|value| value.is_finite()),
+            plans: Axis::BOTH.map(|axis| start.plan(axis).map(Tensor::dims)),
+            potentials: Axis::BOTH.map(|axis| start.potentials(axis).map(<[f64]>::len)),
+        }
+    }
+}
+
 pub struct Checkpoint {
     path: PathBuf,
+    /// What decides the result besides the problem and its settings. For a grid, that is the grid and
+    /// what it is scored on.
+    pub purpose: String,
     /// Hashing the inputs takes time, so it waits until a checkpoint is read or written.
     fingerprint: Option<u64>,
+    has_failed: bool,
 }
 
 impl Checkpoint {
@@ -49,7 +85,9 @@ impl Checkpoint {
         }
         Self {
             path: folder.join(NAME),
+            purpose: String::new(),
             fingerprint: None,
+            has_failed: false,
         }
     }
 
@@ -59,17 +97,17 @@ impl Checkpoint {
         setup: &mut Setup,
         given: Option<&WarmStart>,
         listener: &mut Listener<'_>,
-    ) -> Result<Option<WarmStart>> {
+    ) -> Result<Option<State>> {
         let Ok(file) = File::open(&self.path) else {
             return Ok(None);
         };
         let fingerprint = self.fingerprint(setup, given)?;
         let shown = show::path(&self.path);
-        let restore = |(header, parts)| restore(&header, parts, setup);
+        let restore = |(header, parts)| restore(header, parts, setup);
         match read(file, fingerprint).and_then(|found| found.map(restore).transpose()) {
-            Ok(Some(start)) => {
+            Ok(Some(state)) => {
                 listener.note(format_args!("continuing from the checkpoint {shown}"));
-                return Ok(Some(start));
+                return Ok(Some(state));
             }
             Ok(None) => listener.note(format_args!(
                 "starting afresh: {shown} is for other input or options"
@@ -81,22 +119,34 @@ impl Checkpoint {
         Ok(None)
     }
 
+    /// The solve is worth more than its checkpoint, and the disk may have room later. So a failure is
+    /// only a warning, and is told once.
     pub fn save(
         &mut self,
         setup: &Setup,
         given: Option<&WarmStart>,
-        state: &WarmStart,
-    ) -> Result<()> {
-        let header = Header {
-            fingerprint: self.fingerprint(setup, given)?,
-            search_step: state.search_step(),
-            log_mass: state.log_mass().filter(|value| value.is_finite()),
-            plans: Axis::BOTH.map(|axis| state.plan(axis).map(Tensor::dims)),
-            potentials: Axis::BOTH.map(|axis| state.potentials(axis).map(<[f64]>::len)),
-        };
-        Ok(ucoot_io::write_atomic(&self.path, |out| {
-            write(out, &header, state)
-        })?)
+        state: &State,
+        listener: &mut Listener<'_>,
+    ) {
+        let saved = self.fingerprint(setup, given).and_then(|fingerprint| {
+            let header = Header {
+                fingerprint,
+                starts: state
+                    .starts
+                    .iter()
+                    .map(|start| start.as_ref().map(Layout::of))
+                    .collect(),
+                trials: state.trials.clone(),
+            };
+            Ok(ucoot_io::write_atomic(&self.path, |out| {
+                write(out, &header, state)
+            })?)
+        });
+        if let Err(cause) = saved
+            && !std::mem::replace(&mut self.has_failed, true)
+        {
+            listener.warn(format_args!("going on without a checkpoint: {cause}"));
+        }
     }
 
     pub fn exists(&self) -> bool {
@@ -118,17 +168,25 @@ impl Checkpoint {
     fn fingerprint(&mut self, setup: &Setup, given: Option<&WarmStart>) -> Result<u64> {
         match self.fingerprint {
             Some(known) => Ok(known),
-            None => Ok(*self.fingerprint.insert(fingerprint(setup, given)?)),
+            None => Ok(*self
+                .fingerprint
+                .insert(fingerprint(setup, given, &self.purpose)?)),
         }
     }
 }
 
 /// A hash of all that decides the result. The memory limit is not in it, since it varies with what
 /// is free.
-fn fingerprint(setup: &Setup, given: Option<&WarmStart>) -> Result<u64> {
+fn fingerprint(setup: &Setup, given: Option<&WarmStart>, purpose: &str) -> Result<u64> {
     let (version, problem) = (env!("CARGO_PKG_VERSION"), &setup.problem);
     let mut hasher = DefaultHasher::new();
-    hasher.write(format!("{version} {} {:?}", setup.device.backend, setup.config).as_bytes());
+    hasher.write(
+        format!(
+            "{version} {} {:?} {purpose}",
+            setup.device.backend, setup.config
+        )
+        .as_bytes(),
+    );
     let mut matrices = Side::BOTH.map(|side| problem.table(side).cloned()).to_vec();
     for axis in Axis::BOTH {
         let weights = |side| problem.weights(side, axis).cloned().map(Tensor::unsqueeze);
@@ -153,22 +211,23 @@ fn bytes(values: &[f64]) -> Vec<u8> {
         .collect()
 }
 
-fn write(out: &mut dyn Write, header: &Header, state: &WarmStart) -> io::Result<()> {
+fn write(out: &mut dyn Write, header: &Header, state: &State) -> io::Result<()> {
     let mut hasher = DefaultHasher::new();
     let mut put = |bytes: &[u8]| {
         hasher.write(bytes);
         out.write_all(bytes)
     };
     put((serde_json::to_string(header)? + "\n").as_bytes())?;
-    for axis in Axis::BOTH {
-        if let Some(plan) = state.plan(axis) {
+    let starts = state.starts.iter().flatten();
+    for (start, axis) in starts.flat_map(|start| Axis::BOTH.map(|axis| (start, axis))) {
+        if let Some(plan) = start.plan(axis) {
             for rows in tensors::blocks(plan.dims()) {
                 put(&bytes(
                     &tensors::rows(plan, rows).map_err(io::Error::other)?,
                 ))?;
             }
         }
-        if let Some(potentials) = state.potentials(axis) {
+        if let Some(potentials) = start.potentials(axis) {
             put(&bytes(potentials))?;
         }
     }
@@ -181,14 +240,14 @@ struct Part {
     potentials: Option<Vec<f64>>,
 }
 
-/// The header, and the parts by axis. `None` if the file belongs to another run.
+/// The header, and the parts by start and then by axis. `None` if the file belongs to another run.
 fn read(file: File, fingerprint: u64) -> Result<Option<(Header, Vec<Part>)>> {
     let damaged = || Error::Other("it is damaged".into());
     let length = file.metadata().map_err(|_| damaged())?.len();
     let (mut file, mut line, mut hasher) =
         (BufReader::new(file), String::new(), DefaultHasher::new());
     (&mut file)
-        .take(1024)
+        .take(MAX_HEADER_BYTES)
         .read_line(&mut line)
         .map_err(|_| damaged())?;
     let header: Header = serde_json::from_str(&line).map_err(|_| damaged())?;
@@ -209,7 +268,9 @@ fn read(file: File, fingerprint: u64) -> Result<Option<(Header, Vec<Part>)>> {
         Ok::<_, Error>(values)
     };
     let mut parts = Vec::new();
-    for (dims, length) in header.plans.into_iter().zip(header.potentials) {
+    let layouts = header.starts.iter().flatten();
+    for (dims, length) in layouts.flat_map(|layout| layout.plans.into_iter().zip(layout.potentials))
+    {
         let plan = dims.map(|[rows, columns]| next(rows.saturating_mul(columns)));
         parts.push(Part {
             plan: plan.transpose()?,
@@ -224,20 +285,37 @@ fn read(file: File, fingerprint: u64) -> Result<Option<(Header, Vec<Part>)>> {
     Ok(Some((header, parts)))
 }
 
-fn restore(header: &Header, parts: Vec<Part>, setup: &mut Setup) -> Result<WarmStart> {
+fn restore(header: Header, parts: Vec<Part>, setup: &mut Setup) -> Result<State> {
+    let mut parts = parts.into_iter();
+    let mut restore = |layout| restore_start(layout, &mut parts, setup);
+    let starts = header
+        .starts
+        .into_iter()
+        .map(|layout| layout.map(&mut restore).transpose());
+    Ok(State {
+        starts: starts.collect::<Result<_>>()?,
+        trials: header.trials,
+    })
+}
+
+fn restore_start(
+    layout: Layout,
+    parts: impl Iterator<Item = Part>,
+    setup: &mut Setup,
+) -> Result<WarmStart> {
     let mut start = WarmStart::default();
     for (axis, Part { plan, potentials }) in Axis::BOTH.into_iter().zip(parts) {
-        if let Some((values, dims)) = plan.zip(header.plans[axis as usize]) {
+        if let Some((values, dims)) = plan.zip(layout.plans[axis as usize]) {
             start = start.with_plan(axis, warm_start::for_solve(setup, values, dims)?);
         }
         if let Some(potentials) = potentials {
             start = start.with_potentials(axis, potentials);
         }
     }
-    if let Some(log_mass) = header.log_mass {
+    if let Some(log_mass) = layout.log_mass {
         start = start.with_log_mass(log_mass);
     }
-    if let Some(step) = header.search_step {
+    if let Some(step) = layout.search_step {
         start = start.with_search_step(step);
     }
     Ok(start)

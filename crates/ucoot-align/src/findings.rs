@@ -159,8 +159,7 @@ fn advice(warning: &Warning, solution: &Solution) -> String {
         ),
         Warning::BlocksDidNotMeet { distance, .. } => format!(
             "the two Gromov-Wasserstein blocks did not meet (L1 distance {distance:.1e}); the \
-             objective is that of the plan written; raise --eps (now {eps}) or use --metric \
-             euclidean"
+             objective is that of the plan written; raise --max-iter or --eps (now {eps})"
         ),
         Warning::PrecisionRaised => {
             "f32 cannot resolve these values at this --eps, so the solve ran in f64 on the CPU; \
@@ -171,6 +170,35 @@ fn advice(warning: &Warning, solution: &Solution) -> String {
             "rounding moves the plan by more than --tol, so the solve stopped at {tolerance:.1e}; \
              raise --tol or --eps, or use --precision f64"
         ),
+        Warning::ScalesApart { ratio, .. } => format!(
+            "the tables are on different scales: the {} is spread {} times as wide, so the matches \
+             mean little; bring them to one scale with --normalize",
+            if *ratio > 1.0 {
+                Side::Source
+            } else {
+                Side::Target
+            },
+            show::significant(ratio.max(ratio.recip()), 2)
+        ),
+        Warning::NegligibleTerm {
+            gw_share,
+            even_weight,
+            ..
+        } => {
+            let (term, share) = if *gw_share < 0.5 {
+                ("Gromov-Wasserstein", *gw_share)
+            } else {
+                ("co-optimal", 1.0 - gw_share)
+            };
+            // A weight near 1 needs the digits of its distance from 1.
+            let digits = 2 + (1.0 - even_weight).log10().abs().min(14.0) as usize;
+            format!(
+                "the {term} term is negligible, at {} of the size of both, since they are in unrelated \
+                 units; --gw-weight {} would even them, or use --normalize",
+                show::significant(share, 2),
+                show::significant(*even_weight, digits)
+            )
+        }
         other => other.to_string(),
     }
 }

@@ -49,6 +49,7 @@ fn outcome(run: &Alignment) -> Vec<Line> {
         lines = section("candidates", candidates(run.solution()));
     }
     lines.extend(section("objective", [objective(run.solution())]));
+    lines.extend(section("terms", run.solution().gw_share().map(terms)));
     lines.extend(section("outliers", outliers(run)));
     let scores = run.scores().iter();
     lines.extend(section(
@@ -115,6 +116,11 @@ fn solve(run: &Alignment) -> String {
         setup.device.backend,
         setup.device.description,
     )
+}
+
+fn terms(gw_share: f64) -> String {
+    let [gw, values] = [gw_share, 1.0 - gw_share].map(show::percent);
+    format!("of the transport cost, {gw} is Gromov-Wasserstein and {values} co-optimal")
 }
 
 fn objective(solution: &Solution) -> String {

@@ -5,7 +5,7 @@ use std::time::Instant;
 use ucoot::WarmStart;
 
 use crate::alignment::Alignment;
-use crate::checkpoint::Checkpoint;
+use crate::checkpoint::{Checkpoint, State};
 use crate::error::Result;
 use crate::event::{self, Listener, Observer};
 use crate::folder::Folder;
@@ -45,14 +45,20 @@ fn run(
     let (started, start) = (Instant::now(), job.start.clone());
     job.check()?;
     let mut setup = Setup::load(job, listener)?;
-    let load = |folder| warm_start::load(&mut setup, folder);
-    let given = start.warm_start.as_deref().map(load).transpose()?;
+    let given = warm_start::given(&mut setup, &start, listener)?;
 
     let solved = match checkpoint {
         None => solve::solve(&setup, given.as_ref(), None, listener)?,
         Some(checkpoint) => {
             let resumed = checkpoint.resume(&mut setup, given.as_ref(), listener)?;
-            let save = &mut |state: &WarmStart| checkpoint.save(&setup, given.as_ref(), state);
+            let resumed = resumed.and_then(|mut state| state.starts.pop()?);
+            let save = &mut |start: WarmStart, listener: &mut Listener<'_>| {
+                let state = State {
+                    starts: vec![Some(start)],
+                    ..State::default()
+                };
+                checkpoint.save(&setup, given.as_ref(), &state, listener);
+            };
             let every = start.checkpoint_every.get();
             let saving = (every > 0.0).then_some(Saving { every, save });
             let start = resumed.as_ref().or(given.as_ref());

@@ -17,7 +17,7 @@ pub struct Solved {
 /// What to do with the solve's state, and how many seconds apart.
 pub struct Saving<'a> {
     pub every: f64,
-    pub save: &'a mut (dyn FnMut(&WarmStart) -> Result<()> + Send),
+    pub save: &'a mut (dyn FnMut(WarmStart, &mut Listener<'_>) + Send),
 }
 
 pub fn solve(
@@ -28,7 +28,7 @@ pub fn solve(
 ) -> Result<Solved> {
     listener.start(None)?;
     let started = Instant::now();
-    let (mut last_saved, mut has_failed) = (started, false);
+    let mut last_saved = started;
     let observe = |progress: &Progress<'_>| {
         let done = done(progress.latest.change, setup.config.tolerance);
         listener.tell(Event::Iteration { progress, done });
@@ -37,12 +37,7 @@ pub fn solve(
             && (stop || last_saved.elapsed().as_secs_f64() >= saving.every)
             && let Some(state) = progress.checkpoint()
         {
-            // The solve is worth more than its checkpoint, and the disk may have room later.
-            if let Err(cause) = (saving.save)(&state)
-                && !std::mem::replace(&mut has_failed, true)
-            {
-                listener.warn(format_args!("going on without a checkpoint: {cause}"));
-            }
+            (saving.save)(state, listener);
             last_saved = Instant::now();
         }
         listener.flow()

@@ -6,6 +6,7 @@ use ucoot_io::results::{self, Eps, Summary, json_number};
 
 use crate::alignment::Alignment;
 use crate::measure::Measure;
+use crate::setup::digest;
 
 /// The match tables have every item's `kept`; the summary names only the worst outliers.
 const LISTED_OUTLIERS: usize = 100;
@@ -71,6 +72,7 @@ pub fn build(run: &Alignment, total_seconds: f64) -> Summary {
         ),
         ("measures", run.scores().iter().map(score).collect()),
         ("parts", parts(solution)),
+        ("gw_share", solution.gw_share().map(json_number).into()),
         ("energy", json_number(solution.energy())),
         ("settings", settings(run)),
         (
@@ -161,6 +163,9 @@ fn describe(run: &Alignment, side: Side) -> results::Side {
     let [samples, features] = data.dims(side);
     let mut described = results::Side::new(samples, features);
     described.reading.clone_from(&data.side(side).reading);
+    described
+        .extra
+        .insert(digest::KEY.into(), digest::of(&run.setup, side));
     for (axis, margins) in &run.findings.margins {
         let outliers = &margins[side as usize].outliers;
         let names: Vec<_> = outliers

@@ -29,6 +29,12 @@ impl Job {
                 "give two tables, SOURCE and TARGET, or a cost matrix with --cost; see --help"
             ),
         }
+        let has_plan = |&axis: &Axis| self.start.plan(axis).is_some();
+        if self.start.warm_start.is_some() && Axis::BOTH.iter().any(has_plan) {
+            refuse!(
+                "--warm-start does not go with --sample-start or --feature-start; give one start"
+            );
+        }
         if cost && !matches!(method, Method::Ot | Method::Uot) {
             refuse!(
                 "--cost needs --method ot or --method uot; to add a cost to {method}, use \
@@ -65,8 +71,14 @@ impl Job {
                 "--gradients does not go with --cost: the gradient in the cost is sample_plan.npy"
             );
         }
-        if output.gradients && solver.method.uses_metric() && solver.metric == Some(Metric::Knn) {
-            refuse!("--gradients does not go with --metric knn: counts of steps have no gradient");
+        if output.gradients
+            && solver.method.uses_metric()
+            && solver.config().metric.uses_neighbors()
+        {
+            refuse!(
+                "--gradients does not go with --metric {}: counts of steps have no gradient",
+                solver.config().metric
+            );
         }
         let is_labelled = |side| {
             let read = self.reading.table(side).read;
@@ -85,6 +97,7 @@ impl Job {
         let (method, terms, known) = (self.solver.method, &self.terms, &self.known);
         let has_weights = |side| terms.weights(side, Axis::Features).is_some();
         let on_features = [
+            ("--feature-start", self.start.feature_start.is_some()),
             ("--feature-cost", terms.feature_cost.is_some()),
             ("--source-feature-weights", has_weights(Side::Source)),
             ("--target-feature-weights", has_weights(Side::Target)),
@@ -149,7 +162,7 @@ impl Job {
                 "--method gw, ugw, agw or uagw",
             ),
             (
-                given.neighbors != usual.neighbors && given.metric != Some(Metric::Knn),
+                given.neighbors != usual.neighbors && !given.config().metric.uses_neighbors(),
                 "--neighbors",
                 "--metric knn",
             ),

@@ -16,15 +16,25 @@ use crate::device::Backend;
 use crate::measure::Measure;
 
 options! {
-    /// Where a solve starts, and how it is continued. Tuning has no use for these.
+    /// Where a solve starts, and how it is continued. Tuning takes only `checkpoint_every`.
     pub struct StartOptions {
         None => {
             /// Start from the plans in an earlier result
             warm_start: Option<PathBuf> as "DIR" { form: Form::Folder };
+            /// Start from this sample plan, a row per source sample; its total does not matter
+            sample_start: Option<Input<Table>> as "FILE";
+            /// Start from this feature plan; with both, each gets a descent and the lower stands
+            feature_start: Option<Input<Table>> as "FILE";
             /// Save a checkpoint this often, from which the same command continues after a kill; 0
             /// for never
             checkpoint_every: NonNegative as "SECONDS" = NonNegative(30.0);
         }
+    }
+}
+
+impl StartOptions {
+    pub(crate) fn plan(&self, axis: Axis) -> Option<&Input<Table>> {
+        [&self.sample_start, &self.feature_start][axis as usize].as_ref()
     }
 }
 
@@ -51,8 +61,8 @@ options! {
             /// The objective; auto chooses how to see the tables, and every setting; coot, gw, ot
             /// and agw mean --lambda inf
             method: Method;
-            /// Marginal penalty for source and target; lower drops outliers sooner, and inf keeps
-            /// everything [default: from the data]
+            /// Marginal penalty for source and target; lower drops outliers sooner, inf keeps
+            /// everything, and 0 leaves one side free [default: from the data]
             lambda: Option<MarginalPenalty> as "A[,B]";
             /// Entropy: one number for both plans jointly, or samples,features; lower is sharper,
             /// and 0 is allowed [default: from the data]
@@ -64,7 +74,7 @@ options! {
             /// The distance within a table, for gw, ugw, agw, uagw and auto [default: euclidean,
             /// but auto makes its own geometry]
             metric: Option<Metric>;
-            /// The neighbours of each sample under --metric knn
+            /// The neighbours of each sample under --metric knn and knn-correlation
             neighbors: usize as "K" = SolverConfig::new().neighbors;
             /// The Gromov-Wasserstein share of agw, uagw and auto, from 0 to 1
             gw_weight: f64 as "ALPHA" = SolverConfig::new().gw_weight;

@@ -17,7 +17,9 @@ use crate::{device, show};
 pub fn read_true_pairs(setup: &mut Setup, job: &Job) -> Result<()> {
     for axis in Axis::BOTH {
         if let Some(pairing) = job.known.scored(axis) {
-            setup.data.true_pairs[axis as usize] = Some(pairs(setup, job, pairing, axis, "score")?);
+            let pairs = pairs(setup, job, pairing, axis, "score")?;
+            warn_of_names(setup, pairing, &pairs, axis, "score");
+            setup.data.true_pairs[axis as usize] = Some(pairs);
         }
     }
     Ok(())
@@ -39,6 +41,7 @@ pub fn supervision(setup: &mut Setup, job: &Job) -> Result<[Option<Tensor<2>>; 2
             continue;
         };
         let pairs = pairs(setup, job, pairing, axis, "supervise")?;
+        warn_of_names(setup, pairing, &pairs, axis, "supervise");
         warn_of_scored_pairs(setup, &pairs, axis);
         let dims = reserve_cost(setup, axis)?;
         costs[axis as usize] = Some(pair_cost(dims, &pairs, strength, &device::host())?);
@@ -62,6 +65,33 @@ fn reserve_cost(setup: &mut Setup, axis: Axis) -> Result<[usize; 2]> {
     let what = "the supervision, which is a dense cost matrix";
     setup.budget.hold(8 * (rows * columns) as u64, what)?;
     Ok(dims)
+}
+
+/// Warns if `pairs` were taken in order, although the other table has an item's name somewhere else.
+fn warn_of_names(
+    setup: &mut Setup,
+    pairing: &Pairing,
+    pairs: &[(usize, usize)],
+    axis: Axis,
+    verb: &str,
+) {
+    let names = Side::BOTH.map(|side| setup.data.items(side, axis).names.as_deref());
+    let (Pairing::Order, [Some(source), Some(target)]) = (pairing, names) else {
+        return;
+    };
+    let in_target: HashSet<_> = target.iter().collect();
+    let mut crossed = pairs
+        .iter()
+        .filter(|&&(i, j)| source[i] != target[j] && in_target.contains(&source[i]));
+    if let Some(&(i, j)) = crossed.next() {
+        let (option, count) = (option(verb, axis), 1 + crossed.count());
+        let [first, second] = [&source[i], &target[j]].map(|name| show::clipped(name, 60));
+        setup.warnings.push(format!(
+            "{option} order contradicts the {axis} names in {count} of {} pairs: it pairs {first} with \
+             {second}, though the target has {first} too; use {option} names",
+            pairs.len()
+        ));
+    }
 }
 
 fn warn_of_scored_pairs(setup: &mut Setup, pairs: &[(usize, usize)], axis: Axis) {

@@ -1,5 +1,6 @@
 //! From options to a problem that is known to fit in memory.
 
+pub mod digest;
 mod known;
 mod tables;
 mod terms;

@@ -84,7 +84,7 @@ fn load_tables(
     budget: &mut Budget,
     warnings: &mut Vec<String>,
 ) -> Result<Data> {
-    let mut tables = read_both(inputs, &job.reading, budget.left())?;
+    let mut tables = read_both(inputs, job, budget.left())?;
     let scored = job.known.scored(Axis::Samples);
     let unit_target = scored.map(|_| unit_target(&tables, *budget)).transpose()?;
     normalize_both(&mut tables, &job.reading)?;
@@ -118,14 +118,21 @@ pub fn doubts(table: &Table) -> impl Iterator<Item = String> {
         })
 }
 
-fn read_both(inputs: [Input<Table>; 2], options: &Readings, max_memory: u64) -> Result<[Table; 2]> {
+fn read_both(inputs: [Input<Table>; 2], job: &Job, max_memory: u64) -> Result<[Table; 2]> {
     // A table too large for half of the memory gets a turn with all that the other leaves. A pipe
     // cannot be read twice.
     let files = inputs.each_ref().map(|input| match input {
         Input::File(path) if path.is_file() || path.is_dir() => Some(path.clone()),
         _ => None,
     });
-    let read = |input, side, max_memory| read_one(input, options.table(side).read, max_memory);
+    let config = job.solver.config();
+    let read = |input, side, max_memory| {
+        let mut options = job.reading.table(side).read;
+        // The reader would take an infinite distance for a fault in the file.
+        options.allow_infinite =
+            config.method.uses_metric() && config.metric == Metric::Precomputed;
+        read_one(input, options, max_memory)
+    };
     let retry = |outcome, side: Side, taken: u64| match (outcome, &files[side as usize]) {
         (Err(ucoot_io::Error::TooLarge { .. }), Some(path)) => {
             read(path.clone().into(), side, max_memory.saturating_sub(taken))
@@ -149,10 +156,14 @@ fn read_one(
     max_memory: u64,
 ) -> Result<Table, ucoot_io::Error> {
     options.max_memory = Some(max_memory);
-    match input {
-        Input::File(path) => read_table(path, &options),
-        Input::Memory(table) => Matrix::from(table).into_table(&options),
+    let table = match input {
+        Input::File(path) => read_table(path, &options)?,
+        Input::Memory(table) => Matrix::from(table).into_table(&options)?,
+    };
+    if options.allow_infinite {
+        check_connected(&table)?;
     }
+    Ok(table)
 }
 
 /// A copy of the target with rows of length 1, if `budget` has room for it beside the tables.
@@ -171,6 +182,36 @@ fn normalize_both([source, target]: &mut [Table; 2], options: &Readings) -> Resu
         || target.normalize_in_turn(&options.table(Side::Target).normalize),
     );
     Ok(source.and(target)?)
+}
+
+/// Refuses a matrix of distances that has infinite ones.
+fn check_connected(distances: &Table) -> Result<(), ucoot_io::Error> {
+    let values = distances.values();
+    let Some(first) = values.iter().position(|value| value.is_infinite()) else {
+        return Ok(());
+    };
+    let finite = values.iter().copied().filter(|value| value.is_finite());
+    let (count, largest) = (
+        values.len() - finite.clone().count(),
+        finite.fold(0.0, f64::max),
+    );
+    let [from, to] = [
+        distances.row_name(first / distances.columns()),
+        distances.column_name(first % distances.columns()),
+    ];
+    Err(ucoot_io::Error::Invalid(format!(
+        "{} has {}, the first from {} to {}: no path joins those nodes, as in a disconnected graph, which \
+         is in several parts. Replace each by a finite distance above the largest, {}; or give the \
+         adjacency matrix, or one part at a time",
+        match distances.reading().file.as_str() {
+            "" => "a matrix in memory".into(),
+            file => show::path(file.as_ref()),
+        },
+        show::counted(count, "infinite distance"),
+        show::clipped(&from, 60),
+        show::clipped(&to, 60),
+        show::number(largest)
+    )))
 }
 
 fn check_shapes(tables: &[Table; 2], job: &Job, warnings: &mut Vec<String>) -> Result<()> {

@@ -113,19 +113,31 @@ pub fn read_cost(
 
 /// `cost` as a tensor, if its rows are the source's items and its columns the target's.
 pub fn fitted(cost: Table, data: &Data, axis: Axis) -> Result<Tensor<2>> {
-    let (file, transpose) = match cost.reading().file.as_str() {
+    over_pairs(cost, data, axis, "cost", "; add --cost-transpose")
+}
+
+/// The same for any matrix with an entry per pair, which is `what` it is called. `remedy` is for a file
+/// that is the wrong way round.
+pub fn over_pairs(
+    matrix: Table,
+    data: &Data,
+    axis: Axis,
+    what: &str,
+    remedy: &str,
+) -> Result<Tensor<2>> {
+    let (file, transpose) = match matrix.reading().file.as_str() {
         "" => ("the matrix in memory".into(), "; transpose it"),
-        file => (show::path(file.as_ref()), "; add --cost-transpose"),
+        file => (show::path(file.as_ref()), remedy),
     };
     let rosters = Side::BOTH.map(|side| data.items(side, axis).roster());
     let (found, wanted) = (
-        [cost.rows(), cost.columns()],
+        [matrix.rows(), matrix.columns()],
         rosters.map(|items| items.total()),
     );
     let is_whole = found == wanted;
     if !is_whole && found != data.plan_dims(axis) {
         refuse!(
-            "{file}: the {axis} cost must be {} x {}, a row per source {axis} and a column per \
+            "{file}: the {axis} {what} must be {} x {}, a row per source {axis} and a column per \
              target {axis}, but it is {} x {}{}",
             wanted[0],
             wanted[1],
@@ -140,7 +152,7 @@ pub fn fitted(cost: Table, data: &Data, axis: Axis) -> Result<Tensor<2>> {
     }
     for (side, names) in Side::BOTH
         .into_iter()
-        .zip([cost.row_names(), cost.column_names()])
+        .zip([matrix.row_names(), matrix.column_names()])
     {
         let items = rosters[side as usize];
         let Some((names, own)) = names.zip(if is_whole { items.whole() } else { items }.names())
@@ -155,12 +167,12 @@ pub fn fitted(cost: Table, data: &Data, axis: Axis) -> Result<Tensor<2>> {
     }
     let values = match rosters {
         [rows, columns] if found != data.plan_dims(axis) => {
-            let rows = rows.select(cost.values().chunks(found[1]).collect());
+            let rows = rows.select(matrix.values().chunks(found[1]).collect());
             rows.into_iter()
                 .flat_map(|row| columns.select(row.to_vec()))
                 .collect()
         }
-        _ => cost.into_values(),
+        _ => matrix.into_values(),
     };
     Ok(tensors::on_host(values, data.plan_dims(axis)))
 }

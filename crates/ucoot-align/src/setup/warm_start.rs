@@ -1,24 +1,123 @@
-//! Starting from an earlier result folder.
+//! Starting from an earlier result folder, or from plans.
 
 use std::path::Path;
 
 use burn::tensor::{DType, Tensor, TensorData};
-use ucoot::{Axis, Precision, WarmStart};
-use ucoot_io::results::ResultFolder;
+use ucoot::{Axis, Precision, Side, WarmStart};
+use ucoot_io::results::{self, ResultFolder};
+use ucoot_io::{ReadOptions, Table, read_table};
 
-use super::Setup;
+use super::{Setup, digest, tables, terms};
 use crate::array_names::{POTENTIALS, plan_name, unit_plan_name};
 use crate::error::{Result, refuse};
+use crate::event::Listener;
+use crate::options::{Input, StartOptions};
 use crate::{show, tensors};
 
-pub fn load(setup: &mut Setup, path: &Path) -> Result<WarmStart> {
+/// The start that the options give, if any.
+pub fn given(
+    setup: &mut Setup,
+    options: &StartOptions,
+    listener: &mut Listener<'_>,
+) -> Result<Option<WarmStart>> {
+    let told = setup.warnings.len();
+    let mut read = |axis| {
+        options
+            .plan(axis)
+            .map(|plan| given_plan(setup, plan, axis))
+            .transpose()
+    };
+    let start = match (read(Axis::Samples)?, read(Axis::Features)?) {
+        (Some(samples), Some(features)) => Some(WarmStart::from_plans(samples, features)),
+        (Some(plan), None) => Some(WarmStart::from_plan(Axis::Samples, plan)),
+        (None, Some(plan)) => Some(WarmStart::from_plan(Axis::Features, plan)),
+        (None, None) => options
+            .warm_start
+            .as_deref()
+            .map(|path| load(setup, path))
+            .transpose()?,
+    };
+    setup.warnings[told..].iter().for_each(|w| listener.warn(w));
+    Ok(start)
+}
+
+fn given_plan(setup: &mut Setup, input: &Input<Table>, axis: Axis) -> Result<Tensor<2>> {
+    let option = format!("--{axis}-start");
+    if axis == Axis::Samples
+        && !setup.stores_sample_plan(setup.problem.linear_cost(axis).is_some())?
+    {
+        refuse!("{option} needs a sample plan that fits --max-memory; give --feature-start");
+    }
+    let plan = match input {
+        Input::File(path) => {
+            let mut options = ReadOptions::default();
+            options.max_memory = Some(setup.budget.left());
+            read_table(path, &options)?
+        }
+        Input::Memory(plan) => plan.clone(),
+    };
+    setup.warnings.extend(tables::doubts(&plan));
+    let plan = terms::over_pairs(plan, &setup.data, axis, "start", "; transpose it")?;
+    let dims = plan.dims();
+    let Some(values) = at_unit_mass(tensors::values(plan)?) else {
+        refuse!("{option} is not a plan: it must be finite and not negative, with some mass");
+    };
+    for_solve(setup, values, dims)
+}
+
+/// `None` unless the values are those of a plan.
+fn at_unit_mass(values: Vec<f64>) -> Option<Vec<f64>> {
+    let total: f64 = values.iter().sum();
+    let is_plan = total.is_normal() && values.iter().all(|&value| value >= 0.0);
+    is_plan.then(|| values.into_iter().map(|value| value / total).collect())
+}
+
+fn load(setup: &mut Setup, path: &Path) -> Result<WarmStart> {
+    if path.is_file() {
+        refuse!(
+            "--warm-start takes a result folder, and {} is a file; give a plan with --sample-start \
+             or --feature-start",
+            show::path(path)
+        );
+    }
     let folder = ResultFolder::load(path)?.with_max_memory(setup.budget.left());
     let start = plans(setup, &folder)?;
     let start = with_potentials(start, setup, &folder)?;
     check_is_of_use(&start, setup, &folder)?;
+    setup.warnings.extend(other_data(setup, &folder));
     Ok(match folder.summary().log_mass {
         log_mass if log_mass.is_finite() => start.with_log_mass(log_mass),
         _ => start,
+    })
+}
+
+/// A warning if the earlier result fits this run in its shape alone.
+fn other_data(setup: &Setup, folder: &ResultFolder) -> Option<String> {
+    // With other samples, the feature plan is the start, and it holds as long as the features do.
+    let same_shape = Axis::BOTH.iter().all(|&axis| fits(setup, folder, axis));
+    let (key, what) = if same_shape {
+        (digest::VALUES, "values")
+    } else {
+        (digest::FEATURES, "feature names")
+    };
+    let summary = folder.summary();
+    let differs = |(side, earlier): (Side, &results::Side)| {
+        let (earlier, now) = (earlier.extra.get(digest::KEY)?, digest::of(setup, side));
+        let (earlier, now) = (earlier[key].as_str()?, now[key].as_str()?);
+        (earlier != now).then(|| side.to_string())
+    };
+    let sides = Side::BOTH
+        .into_iter()
+        .zip([&summary.source, &summary.target]);
+    let sides: Vec<_> = sides.filter_map(differs).collect();
+    (!sides.is_empty()).then(|| {
+        format!(
+            "--warm-start {} is the result of other data: the {what} of its {} differ from this \
+             run's. Its plans take the place of the search and may lead to a poor minimum; leave it \
+             out unless the items correspond",
+            show::path(folder.path()),
+            sides.join(" and ")
+        )
     })
 }
 
@@ -57,16 +156,15 @@ fn plans(setup: &mut Setup, folder: &ResultFolder) -> Result<WarmStart> {
 
 fn unit_plan(folder: &ResultFolder, name: &str, dims: [usize; 2]) -> Result<Vec<f64>> {
     let plan = folder.array(name)?;
-    let total: f64 = plan.values.iter().sum();
-    if plan.shape != dims || !total.is_normal() || plan.values.iter().any(|&value| value < 0.0) {
+    let Some(values) = at_unit_mass(plan.values).filter(|_| plan.shape == dims) else {
         refuse!(
             "--warm-start {}: {name}.npy is not a {} x {} plan with any mass",
             show::path(folder.path()),
             dims[0],
             dims[1]
         );
-    }
-    Ok(plan.values.into_iter().map(|value| value / total).collect())
+    };
+    Ok(values)
 }
 
 fn with_potentials(

@@ -1,16 +1,20 @@
 //! Choosing `λ` and `ε` by a score.
 
+mod resume;
 mod trial;
 
 use std::time::Instant;
 
 use ucoot::{Axis, Entropy, MarginalPenalty, Side, Solution, analysis};
 
+use resume::Keeper;
 pub use trial::Trial;
 
 use crate::alignment::Alignment;
+use crate::checkpoint::Checkpoint;
 use crate::error::{Result, refuse};
 use crate::event::{self, Event, Listener, Observer};
+use crate::folder::Folder;
 use crate::job::Job;
 use crate::measure::Measure;
 use crate::options::Grid;
@@ -46,8 +50,11 @@ impl Grid {
     /// [`Job::check`], and the same for every setting of this grid.
     pub fn check(&self, job: &Job) -> Result<()> {
         job.check()?;
-        if job.start.warm_start.is_some() {
-            refuse!("tune does not take --warm-start: each trial starts from its neighbour");
+        let has_plan = |&axis: &Axis| job.start.plan(axis).is_some();
+        if job.start.warm_start.is_some() || Axis::BOTH.iter().any(has_plan) {
+            refuse!(
+                "tune does not take --warm-start or a plan to start from: each trial starts from its neighbour"
+            );
         }
         for &penalty in &self.lambda_grid {
             let config = job.solver.config().with_marginal_penalty(penalty);
@@ -66,16 +73,48 @@ impl Job {
 
     /// [`tune`](Self::tune), with a callback that follows the trials and can stop after any of them.
     pub fn tune_with(self, grid: &Grid, observer: impl Observer) -> Result<Tuning> {
-        let (started, listener) = (Instant::now(), &mut Listener::new(observer));
+        self.run_grid(grid, None, &mut Listener::new(observer))
+    }
+
+    /// [`tune_with`](Self::tune_with), keeping a checkpoint in `folder` and continuing from one that
+    /// the same job and grid left there. [`Alignment::save_in`] removes it once every trial has ended.
+    pub fn tune_in(
+        self,
+        grid: &Grid,
+        folder: &mut Folder,
+        observer: impl Observer,
+    ) -> Result<Tuning> {
+        self.run_grid(
+            grid,
+            Some(folder.checkpoint()),
+            &mut Listener::new(observer),
+        )
+    }
+
+    fn run_grid(
+        self,
+        grid: &Grid,
+        checkpoint: Option<&mut Checkpoint>,
+        listener: &mut Listener<'_>,
+    ) -> Result<Tuning> {
+        let (started, every) = (Instant::now(), self.start.checkpoint_every.get());
         grid.check(&self)?;
         let mut setup = Setup::load(self, listener)?;
         let measure = choose_measure(grid, &setup)?;
         let (penalties, entropies) = settings(grid, &setup)?;
+        let mut keeper =
+            checkpoint.map(|checkpoint| Keeper::new(checkpoint, every, &setup, grid, measure));
+        let resumed = keeper
+            .as_mut()
+            .map(|keeper| keeper.resume(&mut setup, listener));
+        let state = resumed.transpose()?.unwrap_or_default();
         hold_spare_plans(&mut setup)?;
 
         let planned = penalties.len() * entropies.len();
         listener.start(Some(planned))?;
-        let tried = try_all(&setup, &penalties, &entropies, measure, listener)?;
+        let tried = try_all(
+            &setup, &penalties, &entropies, measure, state, keeper, listener,
+        )?;
         conclude(setup, tried, planned, measure, started, listener)
     }
 }
@@ -85,6 +124,8 @@ fn try_all(
     penalties: &[MarginalPenalty],
     entropies: &[Entropy],
     measure: Measure,
+    state: analysis::TuningState,
+    mut keeper: Option<Keeper<'_>>,
     listener: &mut Listener<'_>,
 ) -> Result<analysis::Tuning> {
     let score = |solution: &Solution| {
@@ -93,17 +134,28 @@ fn try_all(
             .expect("the measure was found to be available");
         Ok(measure.direction() * score?)
     };
-    let on_trial = |trial: &analysis::Trial| {
-        let score = measure.direction() * trial.score;
-        listener.tell(Event::Trial { measure, score });
+    let ended = |trial: &analysis::Trial| Event::Trial {
+        measure,
+        score: measure.direction() * trial.score,
+    };
+    state
+        .trials
+        .iter()
+        .for_each(|trial| listener.tell(ended(trial)));
+    let on_trial = |state: &analysis::TuningState| {
+        listener.tell(ended(&state.trials[state.trials.len() - 1]));
+        if let Some(keeper) = &mut keeper {
+            keeper.after_trial(setup, state, listener);
+        }
         listener.flow()
     };
     let (problem, solver) = (&setup.problem, setup.solver());
-    let tried = analysis::tune(
+    let tried = analysis::tune_from(
         problem,
         solver.config(),
         penalties,
         entropies,
+        state,
         score,
         on_trial,
     );
@@ -195,8 +247,8 @@ fn settings(grid: &Grid, setup: &Setup) -> Result<(Vec<MarginalPenalty>, Vec<Ent
     Ok((penalties, entropies))
 }
 
-/// Four earlier solutions can be in memory during a solve: the best, the first of its row, the
-/// one that it starts from, and the one that it is compared with.
+/// Five earlier solutions can be in memory during a solve: the best and its start, the first of its
+/// row, the one that it starts from, and the one that it is compared with.
 fn hold_spare_plans(setup: &mut Setup) -> Result<()> {
     let has_cost = setup.problem.linear_cost(Axis::Samples).is_some();
     let entry_bytes = if setup.config.precision == Some(ucoot::Precision::F64) {
@@ -205,7 +257,7 @@ fn hold_spare_plans(setup: &mut Setup) -> Result<()> {
         4
     };
     let bytes =
-        |axis| 4 * entry_bytes * setup.data.plan_dims(axis).iter().product::<usize>() as u64;
+        |axis| 5 * entry_bytes * setup.data.plan_dims(axis).iter().product::<usize>() as u64;
     let (samples, features) = (bytes(Axis::Samples), bytes(Axis::Features));
     setup
         .budget

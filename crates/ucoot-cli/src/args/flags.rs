@@ -20,14 +20,22 @@ pub trait Offered: Options {
     }
 }
 
-impl Offered for StartOptions {}
+/// What `align` alone takes.
+impl Offered for StartOptions {
+    fn offered() -> Vec<Declaration> {
+        let mut all = Self::declared();
+        all.retain(|option| option.name != "checkpoint-every");
+        all
+    }
+}
+
 impl Offered for Grid {}
 impl Offered for ReadingOptions {}
 
 /// What `align` and `tune` share.
 impl Offered for Job {
     fn offered() -> Vec<Declaration> {
-        let (mut all, own) = (Self::declared(), StartOptions::declared());
+        let (mut all, own) = (Self::declared(), StartOptions::offered());
         all.retain(|option| own.iter().all(|start| start.name != option.name));
         all
     }

@@ -6,6 +6,7 @@ use crate::args::{AlignArgs, Invocation};
 use crate::{console, interrupt, progress};
 
 pub fn run(mut args: AlignArgs, invocation: &Invocation) -> Result<()> {
+    args.start.0.checkpoint_every = args.shared.job.0.start.checkpoint_every;
     args.shared.job.0.start = args.start.0;
     args.shared.job.0.check()?;
     interrupt::listen();

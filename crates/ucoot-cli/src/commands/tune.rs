@@ -13,8 +13,12 @@ pub fn run(args: TuneArgs, invocation: &Invocation) -> Result<()> {
     grid.check(&args.shared.job.0)?;
     let config = invocation.to_config()?;
     interrupt::listen();
-    let folder = args.shared.reserve(&args.out)?;
-    let mut tuning = args.shared.job.0.tune_with(grid, progress::observer())?;
+    let mut folder = args.shared.reserve(&args.out)?;
+    let mut tuning = args
+        .shared
+        .job
+        .0
+        .tune_in(grid, &mut folder, progress::observer())?;
 
     let config = best_config(config, &tuning);
     tuning.alignment.add_file(BEST_CONFIG, config);

@@ -15,4 +15,5 @@ mod report;
 mod safety;
 mod stored;
 mod support;
+mod traps;
 mod verdict;

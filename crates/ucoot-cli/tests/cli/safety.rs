@@ -24,8 +24,12 @@ impl Drop for Running {
 impl Running {
     /// Starts a search of `budget` starts, and waits for its first checkpoint.
     fn until_checkpoint(folder: &Folder, budget: usize) -> Self {
+        Self::until_checkpoint_of(folder, &format!("{SEARCH} {budget}"))
+    }
+
+    fn until_checkpoint_of(folder: &Folder, line: &str) -> Self {
         let log = File::create(folder.path("log")).unwrap();
-        let mut command = folder.command(&format!("{SEARCH} {budget}"));
+        let mut command = folder.command(line);
         let mut running = Self(command.stdout(Stdio::null()).stderr(log).spawn().unwrap());
         while !folder.has(CHECKPOINT) {
             assert!(
@@ -198,4 +202,41 @@ fn ctrl_c_does_not_replace_a_finished_result() {
     Running::until_checkpoint(&folder, 10_000_000).interrupt();
     assert!(contents(&folder) == before);
     assert_eq!(folder.summary("ucoot-out/interrupted")["converged"], false);
+}
+
+#[test]
+fn a_killed_tuning_continues_to_the_same_result() {
+    let folder = Folder::with_twins();
+    let line = "tune a.csv b.csv --score-pairs pairs.csv --search thorough --search-budget 5 \
+                --lambda-grid 1 0.3 0.1 --eps-grid 0.1 0.03 0.01 --checkpoint-every 5";
+    let whole = folder.json(&format!("{line} --out whole"));
+    let line = format!("{line} --out ucoot-out");
+    drop(Running::until_checkpoint_of(&folder, &line));
+    let saved = fs::read(folder.path(CHECKPOINT)).unwrap();
+    let header = saved.split(|&byte| byte == b'\n').next().unwrap();
+    let header: serde_json::Value = serde_json::from_slice(header).unwrap();
+
+    assert_mentions(
+        &folder.run(&line).stderr,
+        &["continuing from the checkpoint"],
+    );
+    assert!(!folder.has(CHECKPOINT));
+    let resumed = folder.summary("ucoot-out");
+    // A trial that was run again would have taken another time.
+    assert_eq!(
+        resumed["tuning"]["trials"][0]["seconds"],
+        header["trials"][0]["seconds"]
+    );
+    let objectives = |summary: &serde_json::Value| {
+        let trials = summary["tuning"]["trials"].as_array().unwrap().iter();
+        trials
+            .chain([summary])
+            .map(|trial| number(&trial["objective"]))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(objectives(&resumed), objectives(&whole));
+
+    folder.write(CHECKPOINT, saved);
+    folder.write("pairs.csv", "a0,b1\na1,b0\na2,b2\n");
+    assert_mentions(&folder.run(&line).stderr, &["other input or options"]);
 }

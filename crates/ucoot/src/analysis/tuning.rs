@@ -2,16 +2,18 @@
 
 use std::{ops::ControlFlow, time::Instant};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{
     Axis, Entropy, Error, MarginalPenalty, Problem, Result, Search, Solution, SolverConfig,
-    WarmStart,
+    WarmStart, search::compact,
 };
 
 /// Up to this many entries in the larger plan, a search afresh at every setting is affordable.
 const FRESH_SEARCH_ENTRIES: usize = 1 << 22;
 
 /// One setting of a grid, and how it did.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Trial {
     /// The settings, with `λ` and `ε` filled in.
@@ -40,6 +42,31 @@ pub struct Tuning {
     pub solution: Solution,
 }
 
+/// How far a grid has come. A caller that keeps it can go on later with [`tune_from`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TuningState {
+    /// The trials that have ended.
+    pub trials: Vec<Trial>,
+    /// The solution of the last one.
+    pub last: Option<WarmStart>,
+    /// That of the first trial with its `λ`.
+    pub first_of_row: Option<WarmStart>,
+    /// What the best trial started from. Solving that trial again gives its solution, whole.
+    pub before_best: Option<WarmStart>,
+}
+
+impl TuningState {
+    /// The position of the highest score; the first of any that tie.
+    fn best(&self) -> usize {
+        let score = |at: usize| self.trials[at].score;
+        (0..self.trials.len()).fold(
+            0,
+            |best, at| if score(at) > score(best) { at } else { best },
+        )
+    }
+}
+
 /// Solves at every combination of `penalties` and `entropies`, and keeps the highest `score`. An
 /// empty list leaves that setting as `base` has it. A `Break` from `on_trial` ends the grid there.
 ///
@@ -51,47 +78,80 @@ pub fn tune(
     base: &SolverConfig,
     penalties: &[MarginalPenalty],
     entropies: &[Entropy],
-    mut score: impl FnMut(&Solution) -> Result<f64>,
+    score: impl FnMut(&Solution) -> Result<f64>,
     mut on_trial: impl FnMut(&Trial) -> ControlFlow<()>,
 ) -> Result<Tuning> {
+    let on_trial = |state: &TuningState| on_trial(&state.trials[state.trials.len() - 1]);
+    tune_from(
+        problem,
+        base,
+        penalties,
+        entropies,
+        TuningState::default(),
+        score,
+        on_trial,
+    )
+}
+
+/// [`tune`], going on from a `state` that `on_trial` was given by a call with the same arguments.
+/// The outcome is that of a grid that was never stopped. Of the trials that have ended, at most the best
+/// is solved again.
+pub fn tune_from(
+    problem: &Problem,
+    base: &SolverConfig,
+    penalties: &[MarginalPenalty],
+    entropies: &[Entropy],
+    mut state: TuningState,
+    mut score: impl FnMut(&Solution) -> Result<f64>,
+    mut on_trial: impl FnMut(&TuningState) -> ControlFlow<()>,
+) -> Result<Tuning> {
     let grid = grid(base, penalties, entropies)?;
+    let (width, grid) = (grid[0].len(), grid.concat());
+    if state.trials.len() > grid.len() {
+        return Err(Error::setting(
+            "tuning state",
+            "it has more trials than the grid",
+        ));
+    }
     let entries = Axis::BOTH.map(|axis| problem.plan_dims(axis).iter().product::<usize>());
     let small = entries
         .iter()
         .all(|&entries| entries <= FRESH_SEARCH_ENTRIES);
+    let solve =
+        |at: usize, start| solve(problem, &grid[at], start, small || at.is_multiple_of(width));
 
-    let mut trials = Vec::<Trial>::new();
-    let mut best = None::<(usize, Solution)>;
-    let mut first_of_row = None::<WarmStart>;
-    'grid: for row in grid {
-        let mut start = first_of_row.take();
-        for (column, config) in row.into_iter().enumerate() {
-            let clock = Instant::now();
-            let solution = solve(problem, &config, start.take(), small || column == 0)?;
-            let seconds = clock.elapsed().as_secs_f64();
-            let trial = Trial::new(config, &solution, score(&solution)?, seconds)?;
-            start = Some(WarmStart::from(&solution));
-            if column == 0 {
-                first_of_row.clone_from(&start);
-            }
-            if best
-                .as_ref()
-                .is_none_or(|(at, _)| trial.score > trials[*at].score)
-            {
-                best = Some((trials.len(), solution));
-            }
-            let flow = on_trial(&trial);
-            trials.push(trial);
-            if flow.is_break() {
-                break 'grid;
-            }
+    let mut best = None;
+    for (at, config) in grid.iter().enumerate().skip(state.trials.len()) {
+        let (clock, opens_row) = (Instant::now(), at.is_multiple_of(width));
+        let start = if opens_row {
+            state.first_of_row.take()
+        } else {
+            state.last.take()
+        };
+        let solution = solve(at, start.clone())?;
+        let seconds = clock.elapsed().as_secs_f64();
+        state.trials.push(Trial::new(
+            config.clone(),
+            &solution,
+            score(&solution)?,
+            seconds,
+        )?);
+        state.last = Some(compact(&solution));
+        if opens_row {
+            state.first_of_row.clone_from(&state.last);
+        }
+        if state.best() == at {
+            (best, state.before_best) = (Some(solution), start);
+        }
+        if on_trial(&state).is_break() {
+            break;
         }
     }
-    let (best, solution) = best.expect("a grid has at least one setting");
+    let at = state.best();
     Ok(Tuning {
-        trials,
-        best,
-        solution,
+        solution: best.map_or_else(|| solve(at, state.before_best), Ok)?,
+        trials: state.trials,
+        best: at,
     })
 }
 
