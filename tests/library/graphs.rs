@@ -5,7 +5,7 @@ use rand::seq::SliceRandom;
 use ucoot::{
     Axis, Divergence, Error, Method, Metric, Search, Side, Solution, SolverConfig, WarmStart,
 };
-use ucoot_tests::{Case, Matrix, Plans, Setup, check, oracle, precise, rng};
+use ucoot_tests::{Case, Matrix, Plans, Setup, check, precise, rng};
 
 const INF: f64 = f64::INFINITY;
 
@@ -30,13 +30,18 @@ fn solve(case: &Case, config: &SolverConfig) -> Solution {
     solution
 }
 
-/// The transport cost of a unit-mass plan, by the oracle.
+/// The transport cost of a unit-mass plan, with the square expanded: the oracle's sum is slow at these sizes.
 fn loss(case: &Case, plan: &Matrix) -> f64 {
-    let plans = Plans {
-        shapes: vec![plan.clone()],
-        mass: 1.0,
-    };
-    oracle::parts(case, &gw().with_entropy(0.0), &plans)[0]
+    let [x, y] = case.tables();
+    let squares = case
+        .tables()
+        .into_iter()
+        .zip(plan.marginals())
+        .map(|(table, shares)| {
+            let shares = Matrix::vector(&shares);
+            shares.times(&table.map(|value| value * value)).dot(&shares)
+        });
+    squares.sum::<f64>() - 2.0 * x.times(plan).dot(&plan.times(y))
 }
 
 fn loss_of(case: &Case, solution: &Solution) -> f64 {

@@ -21,6 +21,10 @@ use crate::{
 
 /// How often a step may be halved after the first cut. Only a mass that moves with the shapes needs any.
 const HALVINGS: usize = 6;
+/// A difference of scores is clear once it is this many times their error.
+const CLEAR: f64 = 4.0;
+/// The least share that is remembered for later steps.
+const LEAST_SHARE: f64 = 0.01;
 /// A stiff marginal is priced through its potentials, which holds for plans this near in L1 norm.
 const STIFF_REACH: f64 = 0.01;
 
@@ -89,15 +93,7 @@ impl<K: Kernels> State<K> {
             gain: start - self.value.score + curvature,
             curvature,
         };
-        let mut share = if curvature > error {
-            let share = self.best_share(&line, request);
-            self.stride.cautious = share.min(1.5 * self.stride.cautious).max(0.01);
-            share
-        } else if self.samples.stats.unregularized {
-            1.0
-        } else {
-            self.stride.cautious
-        };
+        let mut share = self.choose_share(&line, error, momentum > 0.0, request);
         self.stride.overshot = share < 1.0;
         if share == 1.0 || momentum > 0.0 {
             return Ok(());
@@ -110,6 +106,32 @@ impl<K: Kernels> State<K> {
             share = 0.5;
         }
         Ok(())
+    }
+
+    /// The share of the step to take: the best one if it can be told from the `error`, and otherwise the
+    /// one that earlier steps have shown to be safe. A `pushed` step shows nothing.
+    fn choose_share(
+        &mut self,
+        line: &Parabola,
+        error: f64,
+        pushed: bool,
+        request: &Request,
+    ) -> f64 {
+        let (unregularized, cautious) = (self.samples.stats.unregularized, self.stride.cautious);
+        if line.curvature <= error {
+            return if unregularized { 1.0 } else { cautious };
+        }
+        let least_gain = CLEAR * error;
+        let share = if unregularized || line.gain > least_gain {
+            self.best_share(line, request)
+        } else {
+            // A share from a gain that is mostly error would hold back every later step.
+            cautious.min(least_gain / (least_gain + line.curvature))
+        };
+        if !pushed {
+            self.stride.cautious = share.min(1.5 * cautious).max(LEAST_SHARE);
+        }
+        share
     }
 
     /// The second-order term of the last step, in the units of the score.
@@ -133,8 +155,7 @@ impl<K: Kernels> State<K> {
         if gain >= 2.0 * curvature {
             1.0
         } else if !stats.unregularized {
-            // The entropy curves the objective by about the gain, which rounding may have hidden.
-            let gain = gain.max(0.01 * curvature);
+            // The entropy curves the objective by about the gain.
             gain / (gain + curvature)
         } else if gain > request.asked * self.value.score.abs() {
             0.5 * gain / curvature

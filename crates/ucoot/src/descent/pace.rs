@@ -143,6 +143,10 @@ impl Pace {
         let [.., earlier, _] = self.past[..] else {
             return false;
         };
+        // A shortened step mends only a part of the error in the marginals, so it takes several.
+        if state.stride.overshot && !state.is_unregularized() {
+            return false;
+        }
         let rounding = state.kernels.limits().rounding;
         let error = 10.0 * rounding * (state.samples.stats.magnitude + now.score.abs());
         (now.score - earlier.score).abs() <= error && now.change >= 0.95 * earlier.change

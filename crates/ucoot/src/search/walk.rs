@@ -27,7 +27,7 @@ const FIRST_RISE: f64 = 0.006;
 
 /// A walk on distances may take as long as this many moves at full size: where the default search follows
 /// one path, and where it follows several. That holds a thorough search to about 20 times its time.
-const DISTANCE_MOVES: [f64; 2] = [2.0, 16.0];
+const DISTANCE_MOVES: [f64; 2] = [2.0, 20.0];
 /// It takes place among groups of this many samples, with these bounds on the number of groups.
 const GROUP_SIZE: usize = 5;
 const GROUPS: [usize; 2] = [40, 200];
