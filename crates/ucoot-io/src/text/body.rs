@@ -135,15 +135,19 @@ impl<'a> Body<'a> {
         Ok(record.filled() > 0)
     }
 
-    /// Takes away a last row of totals, and gives the warning.
+    /// Takes away a last row of totals, and gives the warning, as for one only named so.
     fn drop_totals(&mut self) -> Option<String> {
-        if !ends_in_totals(&self.names, &self.values, self.features.len()) {
-            return None;
+        let adds_up = ends_in_totals(&self.names, &self.values, self.features.len())?;
+        let name = quote(self.names.last()?);
+        if !adds_up {
+            return Some(format!(
+                "the last row, {name}, is not the sum of the others and was read as a sample"
+            ));
         }
         self.rows -= 1;
         self.values.truncate(self.rows * self.features.len());
         self.labels.truncate(self.rows);
-        let name = quote(&self.names.pop()?);
+        self.names.pop();
         Some(format!(
             "the last row, {name}, is the sum of the others and was skipped"
         ))

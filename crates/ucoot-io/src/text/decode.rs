@@ -12,7 +12,7 @@ use crate::{Error, ReadOptions, Result};
 pub(crate) struct Decoded {
     pub(crate) text: String,
     pub(crate) encoding: &'static str,
-    /// Nothing in the file says which legacy encoding it has.
+    /// It is not valid UTF-8, and nothing in it says what it is.
     pub(crate) guessed: bool,
 }
 
@@ -33,10 +33,17 @@ pub(crate) fn decode(input: &Input, source: Source) -> Result<Decoded> {
         bytes.drain(..length);
     }
     let known = known.or_else(|| unmarked_utf16(&bytes));
+    let mut guessed = known.is_none();
     let (mut text, encoding) = match known {
         Some(encoding) if encoding != UTF_8 => (convert(input, &bytes, encoding)?, encoding),
         _ => match String::from_utf8(bytes) {
-            Ok(text) => (text, UTF_8),
+            Ok(text) => {
+                guessed = false;
+                (text, UTF_8)
+            }
+            Err(error) if known.is_none() && is_mostly_utf8(error.as_bytes()) => {
+                (mend_utf8(input, error.as_bytes())?, UTF_8)
+            }
             Err(error) if known.is_none() => {
                 let encoding = guess(error.as_bytes());
                 (convert(input, error.as_bytes(), encoding)?, encoding)
@@ -62,7 +69,7 @@ pub(crate) fn decode(input: &Input, source: Source) -> Result<Decoded> {
     Ok(Decoded {
         text,
         encoding: encoding.name(),
-        guessed: known.is_none() && encoding != UTF_8,
+        guessed,
     })
 }
 
@@ -88,6 +95,33 @@ fn by_name(input: &Input, name: &str) -> Result<&'static Encoding> {
             quote(name)
         ))
     })
+}
+
+/// Whether the bytes that are not UTF-8 are strays, as after pasting from another file. In a
+/// legacy code page, few sequences are valid UTF-8 by chance.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut letters, mut strays) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        letters += chunk
+            .valid()
+            .chars()
+            .filter(|letter| !letter.is_ascii())
+            .count();
+        strays += chunk.invalid().len();
+    }
+    letters >= 3 * strays
+}
+
+fn mend_utf8(input: &Input, bytes: &[u8]) -> Result<String> {
+    input.afford(bytes.len(), 3)?;
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        text.extend([
+            chunk.valid(),
+            &convert(input, chunk.invalid(), WINDOWS_1252)?,
+        ]);
+    }
+    Ok(text)
 }
 
 /// The likeliest legacy encoding, judged from the cells that are not plain ASCII.

@@ -5,10 +5,10 @@ use crate::Result;
 use crate::input::Input;
 use crate::names::quote;
 
-/// Whether the last row is both named as a total and equal to one, up to rounding.
-pub(super) fn ends_in_totals(names: &[String], values: &[f64], columns: usize) -> bool {
+/// If the last row is named as a total, whether it equals one, up to rounding.
+pub(super) fn ends_in_totals(names: &[String], values: &[f64], columns: usize) -> Option<bool> {
     let [_, _, .., name] = names else {
-        return false;
+        return None;
     };
     let (body, totals) = values.split_at(values.len() - columns);
     let adds_up = |(j, total): (usize, &f64)| {
@@ -17,7 +17,7 @@ pub(super) fn ends_in_totals(names: &[String], values: &[f64], columns: usize) -
     };
     ["total", "totals", "grand total", "sum", "all"]
         .contains(&name.trim_end_matches(':').to_lowercase().as_str())
-        && totals.iter().enumerate().all(adds_up)
+        .then(|| totals.iter().enumerate().all(adds_up))
 }
 
 /// Looks for features that are really an index or labels.

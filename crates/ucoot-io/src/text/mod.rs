@@ -45,10 +45,16 @@ pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
     raw.reading.encoding = Some(decoded.encoding.into());
     if decoded.guessed {
         let flag = input.flag("encoding");
-        let name = decoded.encoding.replace("windows", "Windows");
-        raw.reading.warnings.push(format!(
-            "it is not UTF-8 and was read as {name}; if names look wrong, set {flag}"
-        ));
+        let how = match decoded.encoding {
+            "UTF-8" => "some of its bytes are not UTF-8 and were read as Windows-1252".into(),
+            name => format!(
+                "it is not UTF-8 and was read as {}",
+                name.replace("windows", "Windows")
+            ),
+        };
+        raw.reading
+            .warnings
+            .push(format!("{how}; if names look wrong, set {flag}"));
     }
     Ok(raw)
 }

@@ -333,6 +333,7 @@ fn a_guess_that_could_be_wrong_is_a_warning() {
         ("5,1\n,\n3,2\n", "row 2"),
         ("0,1,2,3,4\n3,0,0,7,1\n", "--source-header no"),
         ("5,1,\n3,2,\n", "column 3"),
+        ("id,a\nx,0.5\ny,2\nTotal,9\n", "not the sum"),
     ] {
         let warnings = read(text, "").unwrap().reading().warnings.join("\n");
         assert!(warnings.contains(warning), "{text:?}: {warnings}");
@@ -479,4 +480,12 @@ fn a_geo_series_has_a_sample_per_column() {
     let sequenced =
         "!Series_title\tx\n!series_matrix_table_begin\nID_REF\tGSM1\n!series_matrix_table_end\n";
     assert_refused(read(sequenced, ""), &["supplementary"]);
+}
+
+#[test]
+fn a_stray_byte_does_not_garble_the_rest_of_utf_8() {
+    let table = read(["id,größe,γ\n".as_bytes(), b"Jos\xe9,1.5,2\n"].concat(), "").unwrap();
+    assert_eq!(table.column_names().unwrap(), ["größe", "γ"]);
+    assert_eq!(table.row_name(0), "José");
+    assert!(table.reading().warnings[0].contains("--source-encoding"));
 }
