@@ -9,12 +9,16 @@ use crate::Result;
 #[derive(Clone)]
 pub(crate) enum Later {
     Known(Vec<f64>),
+    #[cfg(feature = "cubecl")]
+    Pending(super::cube::Pending),
 }
 
 impl Later {
     pub fn read(&self) -> Result<Cow<'_, [f64]>> {
         match self {
             Self::Known(values) => Ok(Cow::Borrowed(values)),
+            #[cfg(feature = "cubecl")]
+            Self::Pending(pending) => pending.read().map(Cow::Owned),
         }
     }
 

@@ -1,11 +1,14 @@
 //! The few operations that the solvers are written in, and the only place that knows a backend.
 //!
 //! [`Portable`] does each with Burn operations on any device. [`Fused`] does each with vector code on
-//! the host.
+//! the host. `Cube` does them in CubeCL on a GPU.
 
 #[cfg(test)]
 pub(crate) mod allocations;
 mod anderson;
+mod capacity;
+#[cfg(feature = "cubecl")]
+mod cube;
 mod fused;
 mod later;
 mod portable;
@@ -18,6 +21,9 @@ mod tiled;
 
 use burn::tensor::{DType, Device, Tensor};
 
+pub(crate) use capacity::Capacity;
+#[cfg(feature = "cubecl")]
+pub(crate) use cube::{Cube, Item, lockstep};
 pub(crate) use fused::{Fused, raise_maxima, vectorize};
 pub(crate) use later::Later;
 pub(crate) use portable::Portable;

@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use burn::tensor::{DType, Device, Tensor};
 
-use super::{Factors, Kernels, Limits, Map, Pass, Settled, Stepwise, Sums, Vector, tensors};
+use super::{
+    Factors, Kernels, Limits, Map, Pass, Settled, Stepwise, Sums, Vector,
+    tensors::{self, matmul},
+};
 use crate::Result;
 
 type Matrix = Tensor<2>;
@@ -150,7 +153,7 @@ impl Portable {
     fn rows_of(&self, factors: Factors<Matrix>, rows: &Range<usize>) -> Matrix {
         let (left, huge) = (part(factors.left, rows), self.limits().huge);
         match factors.right {
-            Some(right) => left.matmul(right.clone()).mul_scalar(factors.weight),
+            Some(right) => matmul(left, right.clone()).mul_scalar(factors.weight),
             None => {
                 let bound = huge / factors.weight.abs().max(1.0);
                 left.clamp(-bound, bound).mul_scalar(factors.weight)
@@ -262,7 +265,8 @@ impl Kernels for Portable {
     }
 
     fn moments(&self, matrix: &Matrix, weights: &Tensor<1>) -> [Tensor<1>; 2] {
-        [matrix.clone(), matrix.clone().square()].map(|values| flat(values.matmul(column(weights))))
+        [matrix.clone(), matrix.clone().square()]
+            .map(|values| flat(matmul(values, column(weights))))
     }
 
     fn power_cost(
@@ -325,14 +329,14 @@ impl Kernels for Portable {
                 (None, Some(stored)) => (stored.clone(), sums.row_peaks.clone()),
                 (None, None) => unreachable!("a pass has a kernel or the means to compute one"),
             };
-            let totals = flat(tile.clone().matmul(column(pass.scaling)));
+            let totals = flat(matmul(tile.clone(), column(pass.scaling)));
             let logs = totals.clone().log();
             let masses = base.plus(pass.damping, &(tile_peaks.clone() + logs.clone()));
             let shift = masses.clone().max();
             let scalings = flat(cut_exp(row(&(masses - shift.clone())), limits)) / totals;
             let partial = Partial {
                 shift,
-                columns: flat(row(&scalings).matmul(tile)),
+                columns: flat(matmul(row(&scalings), tile)),
             };
             total = Some(match total {
                 Some(held) => held.merge(partial),
@@ -383,7 +387,7 @@ impl Kernels for Portable {
         let tiles = self.tiles(rows.dims()[0], columns.dims()[0]).map(|range| {
             let shifted =
                 self.rows_of(exponent, &range) + row(columns) + column(&part(rows, &range));
-            cut_exp(shifted, self.limits()).matmul(right.clone())
+            matmul(cut_exp(shifted, self.limits()), right.clone())
         });
         *out = stack(tiles.collect());
     }

@@ -5,7 +5,7 @@ use std::{
     sync::{Mutex, PoisonError},
 };
 
-use burn::tensor::{DType, Device, Int, Tensor, TensorData};
+use burn::tensor::{DType, Device, Int, Slice, Tensor, TensorData};
 
 use crate::{Error, Input, Result};
 
@@ -96,6 +96,86 @@ pub(crate) fn read<const D: usize>(tensor: &Tensor<D>) -> Result<Vec<f64>> {
     tensor.try_to_vec_as::<f64>().map_err(device_error)
 }
 
+/// The product of two matrices, or of two batches. On a GPU with tensor cores, Burn's own would round
+/// f32 to the ten bits of TF32.
+pub(crate) fn matmul<const D: usize>(left: Tensor<D>, right: Tensor<D>) -> Tensor<D> {
+    #[cfg(feature = "cubecl")]
+    if let Some(product) = super::cube::multiply(&left, &right) {
+        return product;
+    }
+    left.matmul(right)
+}
+
+/// The items of a batch. On a GPU this takes one launch, however many there are.
+pub(crate) fn unstack(batch: &Tensor<3>) -> Vec<Tensor<2>> {
+    let [size, ..] = batch.dims();
+    if size == 1 {
+        return vec![batch.clone().squeeze_dim(0)];
+    }
+    #[cfg(feature = "cubecl")]
+    if let Some(items) = super::cube::unstack(batch) {
+        return items;
+    }
+    (0..size)
+        .map(|index| batch.clone().narrow(0, index, 1).squeeze_dim(0))
+        .collect()
+}
+
+/// The batch of these `rows` of each matrix. On a GPU this takes one launch for those that share a buffer.
+pub(crate) fn stack(matrices: Vec<Tensor<2>>, rows: Range<usize>) -> Tensor<3> {
+    #[cfg(feature = "cubecl")]
+    if let Some(batch) = super::cube::stack(&matrices, rows.clone()) {
+        return batch;
+    }
+    let mut parts: Vec<_> = matrices
+        .into_iter()
+        .map(|matrix| matrix.narrow(0, rows.start, rows.len()))
+        .collect();
+    if parts.len() == 1 {
+        parts.remove(0).unsqueeze_dim(0)
+    } else {
+        Tensor::stack(parts, 0)
+    }
+}
+
+/// Every `step`th entry of a matrix, in row-major order.
+pub(crate) fn sample(table: &Tensor<2>, step: usize) -> Result<Vec<f64>> {
+    #[cfg(feature = "cubecl")]
+    if let Some(values) =
+        super::Cube::new(&table.device(), 0).and_then(|cube| cube.sample(table, step))
+    {
+        return values;
+    }
+    let every = Slice::new(0, None, step as isize);
+    read(&table.clone().flatten::<1>(0, 1).slice([every]))
+}
+
+/// The largest distance of an entry from `center`, which is itself an entry. All must be finite.
+pub(crate) fn reach(table: &Tensor<2>, center: f64) -> Result<f64> {
+    if let Some(reach) = reach_on_gpu(table, center)?.filter(|reach| reach.is_finite()) {
+        return Ok(reach);
+    }
+    let range = read(&Tensor::cat(
+        vec![table.clone().min(), table.clone().max()],
+        0,
+    ))?;
+    Ok((center - range[0]).max(range[1] - center))
+}
+
+/// [`reach`] on the CubeCL kernels, which serve a whole batch at once. It is infinite if an entry is
+/// not finite, or if the distance overflows.
+fn reach_on_gpu(table: &Tensor<2>, center: f64) -> Result<Option<f64>> {
+    #[cfg(feature = "cubecl")]
+    return super::Cube::new(&table.device(), 0)
+        .and_then(|cube| cube.reach(table, center))
+        .transpose();
+    #[cfg(not(feature = "cubecl"))]
+    {
+        let _ = (table, center);
+        Ok(None)
+    }
+}
+
 /// Reads a tensor, and fails at the first value that `allowed` refuses.
 pub(crate) fn read_checked<const D: usize>(
     tensor: &Tensor<D>,
@@ -123,8 +203,12 @@ pub(crate) fn check_finite(table: &Tensor<2>, input: Input) -> Result<()> {
     if table.dims().contains(&0) {
         return Err(Error::Empty { input });
     }
-    // A finite sum clears the table without reading it back. An overflow only costs the reading.
-    if !read(&table.clone().sum())?[0].is_finite() {
+    // One finite number clears the table without reading it back. An overflow only costs the reading.
+    let size = match reach_on_gpu(table, 0.0)? {
+        Some(reach) => reach,
+        None => read(&table.clone().sum())?[0],
+    };
+    if !size.is_finite() {
         read_checked(table, input, f64::is_finite)?;
     }
     Ok(())

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use super::*;
 
 /// Shapes with ragged edges. The last ones are split among threads and take the sparse product.
-const SHAPES: [[usize; 3]; 5] = [
+pub(super) const SHAPES: [[usize; 3]; 5] = [
     [1, 1, 1],
     [5, 3, 17],
     [37, 70, 2],
@@ -22,11 +22,10 @@ fn instruction_sets() -> Vec<Arch> {
     sets
 }
 
+pub(super) type Outputs = Vec<(&'static str, Vec<f64>)>;
+
 /// Every operation's output on seeded inputs, by name.
-fn outputs<K: Kernels>(
-    kernels: &K,
-    [rows, depth, columns]: [usize; 3],
-) -> Vec<(&'static str, Vec<f64>)> {
+pub(super) fn outputs<K: Kernels>(kernels: &K, [rows, depth, columns]: [usize; 3]) -> Outputs {
     let mut rng = StdRng::seed_from_u64(7);
     let mut values = |len: usize, density: f64| -> Vec<f64> {
         (0..len)
@@ -174,19 +173,23 @@ fn assert_equal_forms<T: fused::Real>(tolerance: f64) {
         for arch in instruction_sets() {
             let mut fused = Fused::<T>::new();
             fused.arch = arch;
-            for ((name, found), (_, expected)) in outputs(&fused, shape).iter().zip(&expected) {
-                assert_eq!(found.len(), expected.len(), "{name} at {shape:?}");
-                let size = expected
-                    .iter()
-                    .fold(0.0, |size: f64, value| size.max(value.abs()));
-                for (found, expected) in found.iter().zip(expected) {
-                    let close = (found - expected).abs() <= tolerance * size.max(1e-30);
-                    assert!(
-                        close,
-                        "{name} at {shape:?} on {arch:?}: {found} against {expected}"
-                    );
-                }
-            }
+            let place = format!("{shape:?} on {arch:?}");
+            assert_close(&outputs(&fused, shape), &expected, tolerance, &place);
+        }
+    }
+}
+
+/// Each output must be within `tolerance` of the one expected, relative to that one's largest value.
+pub(super) fn assert_close(found: &Outputs, expected: &Outputs, tolerance: f64, place: &str) {
+    assert_eq!(found.len(), expected.len());
+    for ((name, found), (_, expected)) in found.iter().zip(expected) {
+        assert_eq!(found.len(), expected.len(), "{name} at {place}");
+        let size = expected
+            .iter()
+            .fold(0.0, |size: f64, value| size.max(value.abs()));
+        for (found, expected) in found.iter().zip(expected) {
+            let close = (found - expected).abs() <= tolerance * size.max(1e-30);
+            assert!(close, "{name} at {place}: {found} against {expected}");
         }
     }
 }

@@ -21,11 +21,8 @@ impl Tiled {
     pub fn rows(&self, rows: Range<usize>) -> Tensor<2> {
         let (device, dtype) = (self.left.device(), self.left.dtype());
         let totals = &self.totals[rows.clone()];
-        let logits = self
-            .left
-            .clone()
-            .narrow(0, rows.start, rows.len())
-            .matmul(self.right.clone());
+        let left = self.left.clone().narrow(0, rows.start, rows.len());
+        let logits = tensors::matmul(left, self.right.clone());
         if has_fused_path(&device) {
             return match dtype {
                 DType::F64 => fused::softmax_rows::<f64>(logits, &self.shifts, totals),

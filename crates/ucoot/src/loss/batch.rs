@@ -2,7 +2,7 @@
 
 use burn::tensor::{Device, Tensor};
 
-use crate::{Axis, Error, Input, Problem, Result, Side};
+use crate::{Axis, Error, Input, Problem, Result, Side, kernels::tensors};
 
 /// A batch of problems for [`UcootLoss`](crate::UcootLoss).
 ///
@@ -153,22 +153,28 @@ impl Batch {
 
     /// The items, off the autodiff tape.
     pub(super) fn problems(&self) -> Result<Vec<Problem>> {
-        fn detached<const B: usize, const D: usize>(tensor: &Tensor<B>, index: usize) -> Tensor<D> {
-            item(&tensor.clone().without_autodiff(), index)
-        }
-        let problems = (0..self.checked_size()?).map(|index| Problem {
-            tables: self
-                .tables
+        let size = self.checked_size()?;
+        let items = |batch: &Tensor<3>| tensors::unstack(&batch.clone().without_autodiff());
+        let tables = self.tables.as_ref().map(|pair| pair.each_ref().map(items));
+        let costs = self
+            .linear_costs
+            .each_ref()
+            .map(|cost| cost.as_ref().map(items));
+        // A shared input has one item.
+        let pick = |items: &Vec<Tensor<2>>, index: usize| items[index % items.len()].clone();
+        let detached =
+            |weights: &Tensor<2>, index| item(&weights.clone().without_autodiff(), index);
+        let problems = (0..size).map(|index| Problem {
+            tables: tables
                 .as_ref()
-                .map(|tables| tables.each_ref().map(|table| detached(table, index))),
+                .map(|pair| pair.each_ref().map(|items| pick(items, index))),
             weights: self.weights.each_ref().map(|pair| {
                 pair.each_ref()
                     .map(|w| w.as_ref().map(|w| detached(w, index)))
             }),
-            linear_costs: self
-                .linear_costs
+            linear_costs: costs
                 .each_ref()
-                .map(|cost| cost.as_ref().map(|cost| detached(cost, index))),
+                .map(|cost| cost.as_ref().map(|items| pick(items, index))),
             device: self.device.clone(),
         });
         Ok(problems.collect())

@@ -1,6 +1,6 @@
 //! How much memory a solve takes, and whether its sample plan can be stored.
 
-use crate::{Axis, Divergence, Error, Method, Metric, Result, SolverConfig};
+use crate::{Axis, Divergence, Error, Method, Metric, Result, SolverConfig, kernels::Capacity};
 
 /// The tiles of the kernels and of a finished plan.
 const TILES: f64 = 64e6;
@@ -39,7 +39,7 @@ impl Size {
     }
 
     /// The bytes for everything but the sample plan, and those for a stored sample plan.
-    fn bytes(&self, config: &SolverConfig) -> [f64; 2] {
+    pub fn bytes(&self, config: &SolverConfig) -> [f64; 2] {
         let [[n1, d1], [n2, d2]] = self.dims.map(|dims| dims.map(|len| len as f64));
         let entry = self.entry_bytes as f64;
         let on_host = |axis| {
@@ -82,7 +82,44 @@ impl Size {
     /// Whether the sample plan fits the limit. It is an error if it does not and cannot be tiled, or if
     /// the rest does not.
     pub fn stores_sample_plan(&self, config: &SolverConfig) -> Result<bool> {
-        let Some(limit) = config.max_memory else {
+        self.stores_within(config, None)
+    }
+
+    /// [`stores_sample_plan`](Self::stores_sample_plan) on a device with this `capacity`.
+    pub fn stores_on(&self, config: &SolverConfig, capacity: Capacity) -> Result<bool> {
+        if !self.portable {
+            return self.stores_within(config, Some(capacity.workspace()));
+        }
+        // Each matrix is a buffer of its own.
+        let [[n1, d1], [n2, d2]] = self.dims;
+        let bytes = |entries: usize| (self.entry_bytes * entries) as u64;
+        let whole = (n1 * d1).max(n2 * d2).max(d1 * d2);
+        let distances = usize::from(config.method.uses_metric()) * n1.max(n2).pow(2);
+        let (needed, reason) = match self.needs_storing(config) {
+            Some(_) if bytes(distances.max(n1 * n2)) > capacity.buffer => (
+                bytes(distances.max(n1 * n2)),
+                "these settings need a dense matrix that is larger than one buffer of the device",
+            ),
+            _ if bytes(whole) > capacity.buffer => (
+                bytes(whole),
+                "each table and the feature plan must fit one buffer of the device",
+            ),
+            _ => {
+                let fits = bytes(n1 * n2) <= capacity.buffer;
+                return Ok(self.stores_within(config, capacity.total)? && fits);
+            }
+        };
+        let limit = capacity.buffer;
+        Err(Error::Memory {
+            needed,
+            limit,
+            reason,
+        })
+    }
+
+    /// Within the lower of the configured limit and `room`.
+    fn stores_within(&self, config: &SolverConfig, room: Option<u64>) -> Result<bool> {
+        let Some(limit) = config.max_memory.into_iter().chain(room).min() else {
             return Ok(true);
         };
         let [fixed, plan] = self.bytes(config);

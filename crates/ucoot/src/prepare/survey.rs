@@ -20,12 +20,7 @@ pub(super) fn sample(table: &Tensor<2>) -> Result<Vec<f64>> {
     let step = ((rows * columns).div_ceil(SAMPLE)..)
         .find(|&step| gcd(step, columns) == 1)
         .unwrap_or(1);
-    tensors::read(
-        &table
-            .clone()
-            .flatten::<1>(0, 1)
-            .slice([Slice::new(0, None, step as isize)]),
-    )
+    tensors::sample(table, step)
 }
 
 /// Up to 31 rows spread evenly over a matrix.
@@ -49,11 +44,7 @@ impl Survey {
     pub fn new(table: &Tensor<2>) -> Result<Self> {
         let mut values = sample(table)?;
         let center = quantile(&mut values, 0.5);
-        let range = tensors::read(&Tensor::cat(
-            vec![table.clone().min(), table.clone().max()],
-            0,
-        ))?;
-        let extent = (center - range[0]).max(range[1] - center);
+        let extent = tensors::reach(table, center)?;
         values.retain(|&value| value != center);
         values
             .iter_mut()

@@ -11,7 +11,7 @@ use crate::{
 
 /// The entries of one tile.
 const TILE_ENTRIES: usize = 1 << 22;
-/// A stored plan's tiles take no product to make, so they are small enough to stay in cache.
+/// A stored plan's tiles take no product to make, so on the host they are small enough to stay in cache.
 const STORED_TILE_ENTRIES: usize = 1 << 17;
 
 /// An item's best partner on the other side.
@@ -222,7 +222,10 @@ impl Plan {
     pub fn project(&self, onto: Side, values: Tensor<2>) -> Result<Tensor<2>> {
         let values = self.checked(onto, values)?;
         let [count, width] = values.dims();
-        let mean = like(&values, self.shares(onto.other()), [1, count]).matmul(values.clone());
+        let mean = tensors::matmul(
+            like(&values, self.shares(onto.other()), [1, count]),
+            values.clone(),
+        );
         // A column of ones measures each item's total under the same rounding as the sums.
         let ones = like(&values, &vec![1.0; count], [count, 1]);
         let sums = self.weighted_sums(onto, Tensor::cat(vec![values - mean.clone(), ones], 1));
@@ -266,16 +269,15 @@ impl Plan {
                 values.dtype(),
             );
             match onto {
-                Side::Source => tile.matmul(values.clone()),
+                Side::Source => tensors::matmul(tile, values.clone()),
                 Side::Target => {
                     let shares = like(
                         &values,
                         &self.shares(Side::Source)[rows.clone()],
                         [rows.len(), 1],
                     );
-                    (values.clone().narrow(0, rows.start, rows.len()) * shares)
-                        .t()
-                        .matmul(tile)
+                    let weighted = values.clone().narrow(0, rows.start, rows.len()) * shares;
+                    tensors::matmul(weighted.t(), tile)
                 }
             }
         });
@@ -287,13 +289,51 @@ impl Plan {
 
     /// Bands of rows, each small enough to copy.
     pub(crate) fn tiles(&self) -> impl Iterator<Item = Range<usize>> {
+        self.tiles_among(1)
+    }
+
+    /// [`tiles`](Self::tiles), for `count` plans of this shape at once.
+    pub(crate) fn tiles_among(&self, count: usize) -> impl Iterator<Item = Range<usize>> {
         let [rows, columns] = self.dims();
-        let entries = if self.is_stored() {
+        let entries = if self.is_stored() && kernels::has_fused_path(&self.device()) {
             STORED_TILE_ENTRIES
         } else {
             TILE_ENTRIES
         };
-        tensors::ranges(rows, entries.div_ceil(columns))
+        tensors::ranges(rows, entries.div_ceil(count * columns))
+    }
+
+    /// These rows of each unit-mass plan, as a batch on the device and in the precision of `model`.
+    pub(crate) fn stacked_rows(
+        plans: &[&Self],
+        rows: Range<usize>,
+        model: &Tensor<3>,
+    ) -> Tensor<3> {
+        let (device, dtype) = (model.device(), model.dtype());
+        let convert = |matrix| tensors::convert(matrix, &device, dtype);
+        let as_is =
+            |plan: &&Self| plan.is_stored() && plan.device() == device && plan.dtype() == dtype;
+        let conditional = if plans.iter().all(as_is) {
+            tensors::stack(
+                plans.iter().map(|plan| plan.any_tensor().clone()).collect(),
+                rows.clone(),
+            )
+        } else {
+            let bands = plans
+                .iter()
+                .map(|plan| convert(plan.conditional_rows(rows.clone())));
+            tensors::stack(bands.collect(), 0..rows.len())
+        };
+        let shares = plans
+            .iter()
+            .flat_map(|plan| &plan.shares(Side::Source)[rows.clone()]);
+        conditional
+            * tensors::write(
+                shares.copied().collect(),
+                [plans.len(), rows.len(), 1],
+                &device,
+                dtype,
+            )
     }
 
     fn conditional_rows(&self, rows: Range<usize>) -> Tensor<2> {

@@ -1,11 +1,13 @@
 //! Which kernels a descent runs on, and in what arithmetic.
 
 use burn::tensor::{DType, Device};
+use rayon::prelude::*;
 
+use super::Solver;
 use crate::{
-    Error, KernelPath, Precision, Result, SolverConfig,
+    Error, KernelPath, Precision, Problem, Result, SolverConfig,
     descent::{Descend, Descent},
-    kernels::{Fused, Portable, has_fused_path, tensors},
+    kernels::{Capacity, Fused, Portable, has_fused_path, tensors},
     prepare::{Prepared, Size},
     search,
 };
@@ -26,6 +28,45 @@ pub(crate) fn runs_fused(device: &Device, config: &SolverConfig) -> bool {
     config.kernels == KernelPath::Auto && has_fused_path(device)
 }
 
+impl Solver {
+    /// `solve` for each of `problems`, given its position: on the host's threads, or in lockstep on a
+    /// GPU. All must have the same shape and device.
+    pub(crate) fn each<R: Send>(
+        &self,
+        problems: &[Problem],
+        solve: impl Fn((usize, &Problem)) -> R + Sync + Send,
+    ) -> Result<Vec<R>> {
+        let Some(first) = problems.first() else {
+            return Ok(Vec::new());
+        };
+        if runs_fused(&first.device, &self.config) {
+            let items = problems.par_iter().with_max_len(1).enumerate();
+            return Ok(items.map(solve).collect());
+        }
+        #[cfg(feature = "cubecl")]
+        if self.config.kernels == KernelPath::Auto {
+            let [[n1, n2], [d1, d2]] = crate::Axis::BOTH.map(|axis| first.plan_dims(axis));
+            let size = Size {
+                dims: [[n1, d1], [n2, d2]],
+                has_sample_cost: first.linear_cost(crate::Axis::Samples).is_some(),
+                entry_bytes: 4,
+                portable: false,
+            };
+            let item = crate::kernels::Item {
+                longest: n1.max(n2).max(d1).max(d2),
+                bytes: size.bytes(&self.config).iter().sum::<f64>() as u64,
+            };
+            let solve = |index| solve((index, &problems[index]));
+            if let Some(results) =
+                crate::kernels::lockstep(&first.device, item, problems.len(), solve)
+            {
+                return results;
+            }
+        }
+        Ok(problems.iter().enumerate().map(solve).collect())
+    }
+}
+
 /// The ways to run a solve, from the fastest to the most precise.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Arithmetic {
@@ -35,36 +76,53 @@ pub(super) enum Arithmetic {
     Direct,
 }
 
+/// The forms of the kernels.
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Fused,
+    Cube,
+    Portable,
+}
+
 pub(super) struct Engines {
     pub arithmetic: Arithmetic,
 }
 
 impl Engines {
-    /// A precision that was raised unasked is always on the host, since the device may lack f64.
-    fn is_fused(&self, prepared: &Prepared) -> bool {
-        let raised = self.arithmetic != Arithmetic::Single && prepared.precision == Precision::F32;
-        raised || runs_fused(&prepared.device, &prepared.config)
+    /// The kernels for a problem, and whether they have room to store its sample plan.
+    fn choose(&self, prepared: &Prepared) -> Result<(Form, bool)> {
+        let (config, single) = (&prepared.config, self.arithmetic == Arithmetic::Single);
+        let size = |portable| Size {
+            dims: prepared.dims(),
+            has_sample_cost: prepared.linear[0].is_some(),
+            entry_bytes: if single { 4 } else { 8 },
+            portable,
+        };
+        // A precision that was raised unasked is always on the host, since the device may lack f64.
+        let raised = !single && prepared.precision == Precision::F32;
+        if raised || runs_fused(&prepared.device, config) {
+            return Ok((Form::Fused, size(false).stores_sample_plan(config)?));
+        }
+        let Some(capacity) = Capacity::of(&prepared.device) else {
+            return Ok((Form::Portable, size(true).stores_sample_plan(config)?));
+        };
+        // What cannot be tiled into the one buffer of the CubeCL kernels may still fit in many.
+        match size(false).stores_on(config, capacity) {
+            Ok(stored) if single && config.kernels == KernelPath::Auto => Ok((Form::Cube, stored)),
+            _ => Ok((Form::Portable, size(true).stores_on(config, capacity)?)),
+        }
     }
 }
 
 impl search::Engines for Engines {
     fn stores(&self, prepared: &Prepared) -> Result<bool> {
-        let size = Size {
-            dims: prepared.dims(),
-            has_sample_cost: prepared.linear[0].is_some(),
-            entry_bytes: if self.arithmetic == Arithmetic::Single {
-                4
-            } else {
-                8
-            },
-            portable: !self.is_fused(prepared),
-        };
-        Ok(size.stores_sample_plan(&prepared.config)? && !prepared.tiled)
+        Ok(self.choose(prepared)?.1 && !prepared.tiled)
     }
 
     fn open<'a>(&self, prepared: &'a Prepared) -> Result<Box<dyn Descend + 'a>> {
+        let (form, fits) = self.choose(prepared)?;
         let (stored, direct) = (
-            self.stores(prepared)?,
+            fits && !prepared.tiled,
             self.arithmetic == Arithmetic::Direct,
         );
         let [[n1, d1], [n2, d2]] = prepared.dims().map(|dims| dims.map(|len| len as f64));
@@ -81,7 +139,14 @@ impl search::Engines for Engines {
             });
         }
         let single = self.arithmetic == Arithmetic::Single;
-        Ok(match (self.is_fused(prepared), single) {
+        #[cfg(feature = "cubecl")]
+        if form == Form::Cube {
+            let longest = prepared.dims().into_iter().flatten().max().unwrap_or(0);
+            if let Some(kernels) = crate::kernels::Cube::new(&prepared.device, longest) {
+                return Ok(Box::new(Descent::new(kernels, prepared, stored, direct)?));
+            }
+        }
+        Ok(match (form == Form::Fused, single) {
             (true, true) => Box::new(Descent::new(Fused::<f32>::new(), prepared, stored, direct)?),
             (true, false) => Box::new(Descent::new(Fused::<f64>::new(), prepared, stored, direct)?),
             (false, _) => {

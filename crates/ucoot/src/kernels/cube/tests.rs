@@ -1,0 +1,273 @@
+//! Holds each CubeCL kernel equal to its portable form, and counts launches and read-backs.
+
+use std::sync::{
+    Arc, Mutex, MutexGuard, PoisonError,
+    atomic::{AtomicUsize, Ordering},
+};
+
+use burn::tensor::{DType, Device, DeviceKind, Tensor};
+use cubecl::logging::{LaunchObservation, LaunchObserver};
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+use rand_distr::StandardNormal;
+
+use super::Cube;
+use crate::{
+    Problem, Search, SolverConfig,
+    kernels::{
+        Factors, Fused, Kernels, Marginal, Opening, Portable, Scaler, Task, Vector, tensors,
+        tests::{Outputs, SHAPES, assert_close, outputs},
+    },
+};
+
+/// The device, to one test at a time, since the counts are of the whole process.
+fn device() -> (Device, MutexGuard<'static, ()>) {
+    static TURN: Mutex<()> = Mutex::new(());
+    let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    (Device::wgpu(DeviceKind::DefaultDevice), turn)
+}
+
+/// With the small workgroups of a software adapter, and with those that every GPU gets.
+fn both_sizes(device: &Device) -> impl Iterator<Item = (Cube, usize)> {
+    [0, usize::MAX].into_iter().map(|longest| {
+        let cube = Cube::new(device, longest).unwrap();
+        let units = cube.tape.hardware().units;
+        (cube, units)
+    })
+}
+
+fn normal<const D: usize>(dims: [usize; D], seed: u64, device: &Device) -> Tensor<D> {
+    let mut rng = StdRng::seed_from_u64(seed);
+    let values = (0..dims.iter().product()).map(|_| rng.sample(StandardNormal));
+    tensors::write(values.collect(), dims, device, DType::F32)
+}
+
+#[test]
+fn wgpu_operations_equal_portable() {
+    let (device, _turn) = device();
+    let portable = Portable::new(&Device::flex(), DType::F64);
+    for shape in SHAPES {
+        let expected = outputs(&portable, shape);
+        for (cube, units) in both_sizes(&device) {
+            let place = format!("{shape:?} with {units} threads");
+            assert_close(&outputs(&cube, shape), &expected, 1e-5, &place);
+        }
+    }
+}
+
+/// The state after solves that stop at their cap, of which the last two go on from the one before.
+fn iterates<K: Kernels>(kernels: &K, [rows, columns]: [usize; 2], stored: bool) -> Outputs {
+    let import = |dims, seed| {
+        kernels
+            .import(&normal(dims, seed, &Device::flex()), 0.0, 1.0)
+            .unwrap()
+    };
+    let (left, right) = (import([rows, 5], 1), import([5, columns], 2));
+    let bases = [rows, columns].map(|len| {
+        let mut base = kernels.vector((0..len).map(|at| (at as f64).sin()).collect());
+        base.log_normalize(&mut kernels.filled(len, 0.0));
+        base
+    });
+    let (mut scaler, mut kernel) = (K::Scaler::new(kernels, [rows, columns]), kernels.empty());
+    scaler.potential().assign(&bases[1]);
+    let mut found = Outputs::new();
+    for (opening, cap) in [
+        (Opening::Cold, 1),
+        (Opening::Seeded, 4),
+        (Opening::Continued, 5),
+    ] {
+        let task = Task {
+            exponent: Factors::product(&left, &right).times(3.0),
+            sides: bases.each_ref().map(|base| Marginal {
+                base,
+                damping: 0.02,
+            }),
+            opening,
+            tolerance: 0.0,
+            cap,
+        };
+        let progress = scaler
+            .run(kernels, &task, stored.then_some(&mut kernel))
+            .unwrap();
+        let (state, read) = (scaler.iterate(), |vector| {
+            kernels.read_vector(vector).unwrap()
+        });
+        let [passes, residual] = progress.array().unwrap();
+        found.extend([
+            ("passes", vec![passes]),
+            ("residual", vec![residual]),
+            ("potential", read(state.potential)),
+            ("log sums", read(state.log_sums)),
+            ("shares", read(state.shares)),
+        ]);
+    }
+    found
+}
+
+#[test]
+fn wgpu_scaling_takes_the_steps_of_the_host() {
+    let (device, _turn) = device();
+    for (dims, stored) in [
+        ([37, 22], true),
+        ([37, 22], false),
+        ([450, 401], true),
+        ([450, 401], false),
+    ] {
+        // The fused kernels check after every pass, as these do, and are held equal to the portable ones.
+        let expected = iterates(&Fused::<f64>::new(), dims, stored);
+        for (cube, units) in both_sizes(&device) {
+            let place = format!("{dims:?}, stored: {stored}, with {units} threads");
+            assert_close(&iterates(&cube, dims, stored), &expected, 2e-3, &place);
+        }
+    }
+}
+
+#[test]
+fn wgpu_tensor_kernels_equal_burn() {
+    let (device, _turn) = device();
+    let [found, expected] = [device, Device::flex()].map(|device| {
+        let (batch, shared) = (
+            normal([3, 7, 21], 1, &device),
+            normal([1, 5, 21], 2, &device),
+        );
+        let items = tensors::unstack(&batch);
+        let product = tensors::matmul(items[1].clone().t(), items[2].clone());
+        vec![
+            ("sample", tensors::sample(&items[1], 4).unwrap()),
+            ("reach", vec![tensors::reach(&items[2], 0.5).unwrap()]),
+            ("product", tensors::read(&product).unwrap()),
+            (
+                "products",
+                tensors::read(&tensors::matmul(batch, shared.t())).unwrap(),
+            ),
+            (
+                "stack",
+                tensors::read(&tensors::stack(items, 2..6)).unwrap(),
+            ),
+        ]
+    });
+    assert_close(&found, &expected, 1e-6, "a batch of 3");
+}
+
+#[derive(Default)]
+struct Launches(AtomicUsize);
+
+impl LaunchObserver for Launches {
+    fn launched(&self, _: &'static str) {
+        self.0.fetch_add(1, Ordering::Relaxed);
+    }
+}
+
+/// What `work` gives, and all the launches that it takes, Burn's included.
+fn launches<R>(device: &Device, work: impl FnOnce() -> R) -> (R, usize) {
+    device.sync().unwrap();
+    let launches = Arc::new(Launches::default());
+    let observation = LaunchObservation::new(launches.clone());
+    let result = work();
+    device.sync().unwrap();
+    drop(observation);
+    (result, launches.0.load(Ordering::Relaxed))
+}
+
+/// The most launches per iteration of a whole solve, and the iterations that must not wait twice.
+fn assert_counts(problem: &Problem, config: SolverConfig, most: usize) {
+    let solver = config.with_search(Search::Local).init();
+    let mut read_backs = Vec::new();
+    let (solution, launches) = launches(&problem.device, || {
+        let note = |_: &crate::Progress| {
+            read_backs.push(super::hardware::READ_BACKS.load(Ordering::Relaxed));
+            std::ops::ControlFlow::Continue(())
+        };
+        solver.solve_with(problem, None, note).unwrap()
+    });
+    let iterations = solution.iterations();
+    let waits: Vec<_> = read_backs
+        .windows(2)
+        .map(|pair| pair[1] - pair[0])
+        .collect();
+    println!(
+        "{launches} launches in {iterations} iterations; read-backs after the first: {waits:?}"
+    );
+    assert!(solution.converged() && solution.warnings().is_empty() && iterations > 5);
+    assert!(launches <= most * iterations);
+    // An iteration waits again if its extrapolation is undone, or if it takes far more passes than the last.
+    assert!(waits.iter().sum::<usize>() <= waits.len() + waits.len().div_ceil(5));
+    assert!(waits.iter().filter(|&&waits| waits == 1).count() >= waits.len() * 4 / 5);
+}
+
+#[test]
+fn wgpu_launches_of_a_small_solve() {
+    let (device, _turn) = device();
+    let problem = Problem::new(normal([64, 16], 1, &device), normal([64, 32], 2, &device));
+    assert_counts(
+        &problem,
+        SolverConfig::new()
+            .with_marginal_penalty(1.0)
+            .with_entropy(0.05),
+        3,
+    );
+}
+
+/// The shape and the settings of the `citeseq` benchmark: noisy copies of rows of unit length.
+#[test]
+fn wgpu_launches_of_a_solve_on_many_workgroups() {
+    let (device, _turn) = device();
+    let host = Device::flex();
+    let shared = normal([1000, 4], 1, &host).matmul(normal([4, 25], 2, &host));
+    let [source, target] = [3, 4].map(|seed| {
+        let table = (shared.clone() + normal([1000, 25], seed, &host))
+            .mul_scalar(0.5)
+            .exp();
+        (table.clone() / table.square().sum_dim(1).sqrt()).to_device(&device)
+    });
+    let config = SolverConfig::new()
+        .with_marginal_penalty(0.1)
+        .with_entropy(1e-3);
+    assert_counts(&Problem::new(source, target), config, 100);
+}
+
+#[cfg(feature = "autodiff")]
+#[test]
+fn wgpu_launches_of_a_batch() {
+    use burn::nn::loss::Reduction;
+
+    let (device, _turn) = device();
+    let tables = [([16, 64, 16], 1), ([16, 64, 32], 2)]
+        .map(|(dims, seed)| normal(dims, seed, &Device::flex()));
+    let loss = crate::UcootLossConfig::new(1.0, 0.05).init();
+    let step = |items: std::ops::Range<usize>| {
+        let [source, target] = tables.clone().map(|table| {
+            let part = table.narrow(0, items.start, items.len());
+            Tensor::<3>::from_data(part.into_data(), &device.clone().autodiff()).require_grad()
+        });
+        launches(&device, || {
+            let batch = crate::Batch::new(source.clone(), target.clone());
+            let output = loss
+                .try_forward_batch(&batch, Reduction::Sum, None)
+                .unwrap();
+            let gradients = output.loss.backward();
+            (
+                output.solutions,
+                [source, target].map(|table| table.grad(&gradients).unwrap()),
+            )
+        })
+    };
+    let ((solutions, gradients), together) = step(0..16);
+    let iterations: Vec<_> = solutions.iter().map(crate::Solution::iterations).collect();
+    let slowest = (0..16).max_by_key(|&item| iterations[item]).unwrap();
+    let fastest = (0..16).min_by_key(|&item| iterations[item]).unwrap();
+    println!("{together} launches for items of {iterations:?} iterations");
+    for item in [0, fastest, slowest] {
+        let ((alone, own), launches) = step(item..item + 1);
+        println!("{launches} launches for item {item} alone");
+        // An item that finished early was left as it was.
+        assert_eq!(alone[0].objective(), solutions[item].objective());
+        assert_eq!(alone[0].iterations(), iterations[item]);
+        for (own, all) in own.iter().zip(&gradients) {
+            let among = all.clone().narrow(0, item, 1);
+            assert!(tensors::read(own).unwrap() == tensors::read(&among).unwrap());
+        }
+        if item == slowest {
+            assert!(together <= launches + launches / 10);
+        }
+    }
+}
