@@ -1,6 +1,6 @@
 //! Anderson acceleration of a fixed-point iteration (Walker and Ni, 2011).
 
-use super::{Kernels, Map, Vector};
+use super::{update::Slots, vectorize};
 
 /// The past steps that a proposal mixes.
 pub(super) const DEPTH: usize = 6;
@@ -17,24 +17,21 @@ pub(super) const RIDGE: f64 = 1e-6;
 /// A weight from here up means that those equations were singular.
 pub(super) const LARGEST_WEIGHT: f64 = 1e8;
 
-/// The differences between successive images and between successive residuals.
-pub(super) struct Anderson<K: Kernels> {
-    images: [K::Vector; DEPTH],
-    residuals: [K::Vector; DEPTH],
+/// What is known of the differences between successive residuals. The vectors themselves are the
+/// caller's, in [`DEPTH`] slots.
+pub(super) struct Anderson {
     gram: [[f64; DEPTH]; DEPTH],
-    last: [K::Vector; 2],
+    weights: [f64; DEPTH],
     has_last: bool,
     pushed: usize,
     radius: f64,
 }
 
-impl<K: Kernels> Anderson<K> {
-    pub fn new(zeros: &K::Vector) -> Self {
+impl Anderson {
+    pub fn new() -> Self {
         Self {
-            images: std::array::from_fn(|_| zeros.clone()),
-            residuals: std::array::from_fn(|_| zeros.clone()),
             gram: [[0.0; DEPTH]; DEPTH],
-            last: [zeros.clone(), zeros.clone()],
+            weights: [0.0; DEPTH],
             has_last: false,
             pushed: 0,
             radius: FIRST_RADIUS,
@@ -51,100 +48,86 @@ impl<K: Kernels> Anderson<K> {
         (self.has_last, self.radius) = (false, FIRST_RADIUS);
     }
 
-    /// Records an image of the map and its weighted residual.
-    pub fn push(&mut self, image: &K::Vector, residual: &K::Vector) {
-        if self.has_last {
-            let slot = self.pushed % DEPTH;
-            self.images[slot]
-                .assign(image)
-                .add_scaled(-1.0, &self.last[0]);
-            self.residuals[slot]
-                .assign(residual)
-                .add_scaled(-1.0, &self.last[1]);
-            self.pushed += 1;
+    /// Counts an image of the map, and says where its differences go.
+    pub fn push(&mut self) -> Slots {
+        let push = std::mem::replace(&mut self.has_last, true);
+        self.pushed += usize::from(push);
+        Slots {
+            push,
+            newest: self.newest(),
+            held: self.pushed.min(DEPTH),
         }
-        self.last[0].assign(image);
-        self.last[1].assign(residual);
-        self.has_last = true;
     }
 
-    /// The dot products that [`propose`](Self::propose) needs, so that the caller can read them back
-    /// with its own.
-    pub fn pairs(&self) -> impl Iterator<Item = [&K::Vector; 2]> {
-        let newest = &self.residuals[(self.pushed + DEPTH - 1) % DEPTH];
-        let held = &self.residuals[..self.pushed.min(DEPTH)];
-        held.iter()
-            .flat_map(move |residual| [[residual, newest], [residual, &self.last[1]]])
+    fn newest(&self) -> usize {
+        (self.pushed + DEPTH - 1) % DEPTH
     }
 
-    /// Writes the next point to try, which is the last image where `mask` is 0. Returns whether it
-    /// differs from that anywhere.
-    pub fn propose(
-        &mut self,
-        dots: &[f64],
-        shares: &K::Vector,
-        mask: &K::Vector,
-        out: &mut K::Vector,
-    ) -> bool {
-        let (count, newest) = (self.pushed.min(DEPTH), (self.pushed + DEPTH - 1) % DEPTH);
-        let mut targets = [0.0; DEPTH];
-        for (slot, pair) in dots.chunks_exact(2).enumerate() {
-            (
-                self.gram[slot][newest],
-                self.gram[newest][slot],
-                targets[slot],
-            ) = (pair[0], pair[0], pair[1]);
+    /// The multiple of each difference to take off the last image, and how far that may move an entry.
+    /// `dots` are each held residual's dot products with the newest and with the present one.
+    pub fn propose(&mut self, dots: &[[f64; 2]; DEPTH]) -> Option<(&[f64], f64)> {
+        let (count, newest) = (self.pushed.min(DEPTH), self.newest());
+        for (slot, &[dot, _]) in dots[..count].iter().enumerate() {
+            (self.gram[slot][newest], self.gram[newest][slot]) = (dot, dot);
         }
-        let Some(mix) = least_squares(self.gram, targets, count) else {
-            out.assign(&self.last[0]);
-            return false;
-        };
-        out.assign(&self.images[0]).apply(Map::Affine(-mix[0], 0.0));
-        for (weight, image) in mix.iter().zip(&self.images).take(count).skip(1) {
-            out.add_scaled(-weight, image);
-        }
-        // The residual cannot see a constant, so nothing else would keep one from growing without bound.
-        out.center(shares)
-            .apply(Map::Clamp(-self.radius, self.radius))
-            .multiply(mask)
-            .add_scaled(1.0, &self.last[0]);
-        self.radius = (GROWTH * self.radius).min(RADII[1]);
-        true
-    }
-
-    /// Drops the last proposal, which made things worse, and writes the plain step that it replaced.
-    pub fn retreat(&mut self, out: &mut K::Vector) {
-        out.assign(&self.last[0])
-            .add_scaled(-1.0, &self.images[(self.pushed - 1) % DEPTH]);
-        (self.has_last, self.pushed, self.radius) = (
-            false,
-            0,
-            (self.radius / SHRINKAGE).clamp(RADII[0], FIRST_RADIUS),
+        self.weights = vectorize(
+            #[inline(always)]
+            || least_squares(&self.gram, dots, count),
         );
+        let (weights, radius) = (&self.weights[..count], self.radius);
+        if count == 0 || !weights.iter().all(|weight| weight.abs() < LARGEST_WEIGHT) {
+            return None;
+        }
+        self.radius = (GROWTH * radius).min(RADII[1]);
+        Some((weights, radius))
+    }
+
+    /// Drops the last proposal, which made things worse. Returns the slot whose difference leads from
+    /// the last image back to the plain step that the proposal replaced.
+    pub fn retreat(&mut self) -> usize {
+        let (newest, radius) = (self.newest(), self.radius / SHRINKAGE);
+        (self.has_last, self.pushed) = (false, 0);
+        self.radius = radius.clamp(RADII[0], FIRST_RADIUS);
+        newest
     }
 }
 
-/// Solves the leading `count` normal equations, slightly damped.
+/// Solves the leading `count` normal equations, slightly damped. The others are replaced by `x = 0`,
+/// since loops of a fixed length unroll into registers.
+#[inline(always)]
 fn least_squares(
-    mut gram: [[f64; DEPTH]; DEPTH],
-    mut mix: [f64; DEPTH],
+    gram: &[[f64; DEPTH]; DEPTH],
+    dots: &[[f64; 2]; DEPTH],
     count: usize,
-) -> Option<[f64; DEPTH]> {
-    for (k, row) in gram.iter_mut().enumerate().take(count) {
-        row[k] *= 1.0 + RIDGE;
+) -> [f64; DEPTH] {
+    let (mut rows, mut weights) = ([[0.0; DEPTH]; DEPTH], [0.0; DEPTH]);
+    for i in 0..DEPTH {
+        if i < count {
+            (rows[i], weights[i]) = (gram[i], dots[i][1]);
+        }
+        rows[i][i] = if i < count {
+            gram[i][i] * (1.0 + RIDGE)
+        } else {
+            1.0
+        };
     }
-    // The matrix is positive definite, so elimination needs no pivoting.
-    for k in 0..count {
-        let pivot = gram[k];
-        for i in (0..count).filter(|&i| i != k) {
-            let factor = gram[i][k] / pivot[k];
-            gram[i]
-                .iter_mut()
-                .zip(pivot)
-                .for_each(|(entry, above)| *entry -= factor * above);
-            mix[i] -= factor * mix[k];
+    // The matrix is symmetric and positive definite, so its lower half is factored without pivoting.
+    let mut inverses = [0.0; DEPTH];
+    for k in 0..DEPTH {
+        inverses[k] = rows[k][k].recip();
+        for i in k + 1..DEPTH {
+            let factor = rows[i][k] * inverses[k];
+            for j in k + 1..i + 1 {
+                rows[i][j] -= factor * rows[j][k];
+            }
+            weights[i] -= factor * weights[k];
         }
     }
-    (0..count).for_each(|k| mix[k] /= gram[k][k]);
-    (count > 0 && mix.iter().all(|weight| weight.abs() < LARGEST_WEIGHT)).then_some(mix)
+    for k in (0..DEPTH).rev() {
+        for i in k + 1..DEPTH {
+            weights[k] -= rows[i][k] * weights[i];
+        }
+        weights[k] *= inverses[k];
+    }
+    weights
 }

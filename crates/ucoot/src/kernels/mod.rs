@@ -18,6 +18,7 @@ pub(crate) mod tensors;
 #[cfg(all(test, feature = "flex"))]
 mod tests;
 mod tiled;
+mod update;
 
 use burn::tensor::{DType, Device, Tensor};
 
@@ -223,8 +224,6 @@ pub(crate) trait Kernels: Sized + Send + Sync {
     type Scratch: Default + Send;
     type Scaler: Scaler<Self>;
 
-    /// The passes between two checks of the residual.
-    const PASSES_PER_CHECK: usize;
     /// Whether a [`Later`] is worth reading later, since the host then waits for the device less often.
     const DEFERS: bool = false;
 

@@ -7,6 +7,7 @@ use burn::tensor::{DType, Device, Tensor};
 use super::{
     Factors, Kernels, Limits, Map, Pass, Settled, Stepwise, Sums, Vector,
     tensors::{self, matmul},
+    update::Update,
 };
 use crate::Result;
 
@@ -166,13 +167,15 @@ impl Portable {
     }
 }
 
+impl Update for Portable {
+    const PASSES_PER_CHECK: usize = 5;
+}
+
 impl Kernels for Portable {
     type Vector = Tensor<1>;
     type Matrix = Matrix;
     type Scratch = ();
     type Scaler = Stepwise<Self>;
-
-    const PASSES_PER_CHECK: usize = 5;
 
     fn limits(&self) -> Limits {
         Limits::of(self.dtype)

@@ -252,8 +252,16 @@ pub(crate) fn select<const D: usize>(
 }
 
 /// `0..len` in pieces of at most `step`.
+#[inline(always)]
 pub(crate) fn ranges(len: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..len)
-        .step_by(step.max(1))
-        .map(move |start| start..len.min(start + step.max(1)))
+    // `step_by` would divide, which costs as much as a short loop over the piece.
+    let mut end = 0usize;
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let start = end;
+            end = len.min(start.saturating_add(step.max(1)));
+            (start < end).then_some(start..end)
+        },
+    )
 }

@@ -131,7 +131,6 @@ impl Kernels for Cube {
     type Scratch = ();
     type Scaler = scaling::Resident;
 
-    const PASSES_PER_CHECK: usize = 1;
     const DEFERS: bool = true;
 
     fn limits(&self) -> Limits {

@@ -53,11 +53,10 @@ fn prefer_huge_pages(_: &mut [u8]) {}
 /// How many rows each thread takes when a row is `row_work` multiply-adds.
 pub(super) fn rows_per_thread(rows: usize, row_work: usize) -> usize {
     let useful = (rows.saturating_mul(row_work) / PARALLEL_WORK).max(1);
-    rows.div_ceil(if useful == 1 {
-        1
-    } else {
-        useful.min(rayon::current_num_threads())
-    })
+    if useful == 1 {
+        return rows;
+    }
+    rows.div_ceil(useful.min(rayon::current_num_threads()))
 }
 
 /// A row-major matrix whose rows start on cache lines.
@@ -194,6 +193,15 @@ impl<T: Real> Matrix<T> {
             stride,
             width,
         })
+    }
+
+    /// Calls `work` on the [bands](Self::split), and needs no thread pool if there is one.
+    pub(super) fn for_bands(&mut self, depth: usize, work: impl Fn(Band<'_, T>) + Send + Sync) {
+        if rows_per_thread(self.rows, self.width() * depth) == self.rows {
+            work(self.as_band(0, self.rows));
+        } else {
+            self.split(depth).for_each(work);
+        }
     }
 
     /// Bands for a job of `depth` multiply-adds per entry.

@@ -9,6 +9,7 @@ mod product;
 mod reduce;
 mod simd;
 mod transfer;
+mod update;
 mod vector;
 
 use std::marker::PhantomData;
@@ -74,8 +75,6 @@ impl<T: Real> Kernels for Fused<T> {
     type Matrix = Matrix<T>;
     type Scratch = pass::Scratch<T>;
     type Scaler = Stepwise<Self>;
-
-    const PASSES_PER_CHECK: usize = 1;
 
     fn limits(&self) -> Limits {
         T::LIMITS
@@ -157,8 +156,9 @@ impl<T: Real> Kernels for Fused<T> {
         );
         // A multiply-add in a product runs several times faster than one in a pass over memory.
         let depth = factors.right.map_or(1, |right| right.rows.div_ceil(4));
-        out.split(depth)
-            .for_each(|mut band| product::combine(self.arch, keep, factors, &mut band));
+        out.for_bands(depth, |mut band| {
+            product::combine(self.arch, keep, factors, &mut band)
+        });
     }
 
     fn outer(&self, rows: &Vec<f64>, columns: &Vec<f64>, out: &mut Matrix<T>) {

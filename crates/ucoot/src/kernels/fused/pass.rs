@@ -15,6 +15,10 @@ use crate::kernels::{Factors, Pass, Sums, tensors::ranges};
 
 /// The rows that are updated together. They are read twice, the second time from cache.
 const GROUP: usize = 16;
+/// Rows of up to this many bytes are updated in larger groups. The update is a long chain of dependent
+/// steps, and only other rows' can fill its waits.
+const SHORT_ROW: usize = 512;
+const LARGE_GROUP: usize = 64;
 
 /// The rows of the cost that one product makes. More rows spread the reading of the right factor, and
 /// fewer stay in cache.
@@ -68,7 +72,7 @@ struct Shared<'a, T> {
 pub(super) fn pass<T: Real>(
     arch: Arch,
     pass: Pass<Fused<T>>,
-    kernel: Option<&mut Matrix<T>>,
+    mut kernel: Option<&mut Matrix<T>>,
     scratch: &mut Scratch<T>,
     sums: &mut Sums<Vec<f64>>,
 ) {
@@ -95,22 +99,36 @@ pub(super) fn pass<T: Real>(
         base: pass.base,
         damping: pass.damping,
     };
-    let outputs = sums
-        .row_peaks
-        .par_chunks_mut(height)
-        .zip(sums.row_logs.par_chunks_mut(height));
-    let jobs = scratch.workers.par_iter_mut().zip(outputs);
-    if let Some(kernel) = kernel {
+    if let Some(kernel) = &mut kernel {
         kernel.reuse(rows, columns);
-        jobs.zip(kernel.bands(height))
-            .for_each(|((worker, (peaks, logs)), band)| {
-                worker.run(&shared, columns, band.first, Some(band), [peaks, logs]);
-            });
+    }
+    if let [worker] = &mut scratch.workers[..] {
+        // Even a parallel loop of one item is slow beside a small pass.
+        let band = kernel.map(|kernel| kernel.as_band(0, rows));
+        worker.run(
+            &shared,
+            columns,
+            0,
+            band,
+            [&mut sums.row_peaks, &mut sums.row_logs],
+        );
     } else {
-        jobs.enumerate()
-            .for_each(|(index, (worker, (peaks, logs)))| {
-                worker.run(&shared, columns, index * height, None, [peaks, logs]);
-            });
+        let outputs = sums
+            .row_peaks
+            .par_chunks_mut(height)
+            .zip(sums.row_logs.par_chunks_mut(height));
+        let jobs = scratch.workers.par_iter_mut().zip(outputs);
+        if let Some(kernel) = kernel {
+            jobs.zip(kernel.bands(height))
+                .for_each(|((worker, (peaks, logs)), band)| {
+                    worker.run(&shared, columns, band.first, Some(band), [peaks, logs]);
+                });
+        } else {
+            jobs.enumerate()
+                .for_each(|(index, (worker, (peaks, logs)))| {
+                    worker.run(&shared, columns, index * height, None, [peaks, logs]);
+                });
+        }
     }
     vectorized!(arch, |simd| merge(simd, &scratch.workers, &pass, sums));
 }
@@ -127,7 +145,11 @@ fn merge<T: Real, S: Simd>(
         .fold(f64::MIN, |top, worker| top.max(worker.totals.shift));
     sums.columns.fill(0.0);
     for Worker { totals, .. } in workers {
-        let factor = (totals.shift - shift).exp();
+        let factor = if totals.shift == shift {
+            1.0
+        } else {
+            (totals.shift - shift).exp()
+        };
         for (sum, part) in sums.columns.iter_mut().zip(totals.columns.row(0)) {
             *sum += factor * part.wide();
         }
@@ -179,15 +201,20 @@ impl<T: Real> Worker<T> {
                 product::combine(shared.arch, 0.0, exponent, &mut tile);
             }
             let (peaks, logs) = (&mut peaks[local.clone()], &mut logs[local]);
-            vectorized!(shared.arch, |simd| totals
-                .take_tile(simd, shared, &mut tile, peaks, logs));
+            if tile.width * size_of::<T>() <= SHORT_ROW && logs.len() > LARGE_GROUP / 2 {
+                vectorized!(shared.arch, |simd| totals
+                    .take_tile::<_, LARGE_GROUP>(simd, shared, &mut tile, peaks, logs));
+            } else {
+                vectorized!(shared.arch, |simd| totals
+                    .take_tile::<_, GROUP>(simd, shared, &mut tile, peaks, logs));
+            }
         }
     }
 }
 
 impl<T: Real> Totals<T> {
     #[inline(always)]
-    fn take_tile<S: Simd>(
+    fn take_tile<S: Simd, const N: usize>(
         &mut self,
         simd: S,
         shared: &Shared<T>,
@@ -195,7 +222,7 @@ impl<T: Real> Totals<T> {
         peaks: &mut [f64],
         logs: &mut [f64],
     ) {
-        for local in ranges(logs.len(), GROUP) {
+        for local in ranges(logs.len(), N) {
             let rows = tile.first + local.start..tile.first + local.end;
             let (base, peaks) = (&shared.base[rows.clone()], &mut peaks[local.clone()]);
             if shared.exponent.is_some() {
@@ -215,28 +242,26 @@ impl<T: Real> Totals<T> {
                 }
             }
             // Fixed-size arrays let the short vector of row updates be computed in registers.
-            let mut sums = [1.0; GROUP];
-            let mut masses = [-1e300; GROUP];
+            let mut sums = [T::one(); N];
+            let mut masses = [-1e300; N];
             for (sums, rows) in sums.chunks_exact_mut(4).zip(quads(tile, &rows)) {
                 sums.copy_from_slice(&dot4(simd, rows, shared.scaling));
             }
-            let mut sum_logs = sums;
-            for log in &mut sum_logs {
-                *log = log.finite_ln(simd);
+            let mut sum_logs = [0.0; N];
+            for k in 0..N {
+                sum_logs[k] = sums[k].finite_ln(simd).wide();
             }
-            let mut top = f64::MIN;
             for (((mass, base), peak), log) in
                 masses.iter_mut().zip(base).zip(&*peaks).zip(&sum_logs)
             {
                 *mass = base + shared.damping * (peak + log);
-                top = top.at_least(*mass);
             }
             logs[local].copy_from_slice(&sum_logs[..rows.len()]);
-            self.relative(top);
-            let mut scalings = [T::zero(); GROUP];
-            for k in 0..GROUP {
-                scalings[k] =
-                    T::of((masses[k] - self.shift).cut_exp(simd, -1.4 * T::LIMITS.range) / sums[k]);
+            self.relative(super::vector::peak(simd, &masses));
+            let (mut scalings, cut) = ([T::zero(); N], T::of(-1.4 * T::LIMITS.range));
+            for k in 0..N {
+                let relative = (masses[k] - self.shift).at_least(-T::LIMITS.huge);
+                scalings[k] = T::of(relative).cut_exp(simd, cut) / sums[k];
             }
             for (scalings, rows) in scalings.chunks_exact(4).zip(quads(tile, &rows)) {
                 add4(simd, scalings, rows, self.columns.row_mut(0));
@@ -310,7 +335,7 @@ fn exponentiate<T: Real, S: Simd>(
 }
 
 #[inline(always)]
-fn dot4<T: Real, S: Simd>(simd: S, [a, b, c, d]: [&[T]; 4], vector: &[T]) -> [f64; 4] {
+fn dot4<T: Real, S: Simd>(simd: S, [a, b, c, d]: [&[T]; 4], vector: &[T]) -> [T; 4] {
     let vector = packs(simd, vector);
     let len = vector.len();
     let rows = [
@@ -325,9 +350,9 @@ fn dot4<T: Real, S: Simd>(simd: S, [a, b, c, d]: [&[T]; 4], vector: &[T]) -> [f6
             sums[k] = T::pack_fma(simd, rows[k][j], value, sums[k]);
         }
     }
-    let mut totals = [0.0; 4];
+    let mut totals = [T::zero(); 4];
     for k in 0..4 {
-        totals[k] = T::pack_total(simd, sums[k]).wide();
+        totals[k] = T::pack_total(simd, sums[k]);
     }
     totals
 }

@@ -6,8 +6,17 @@ use super::simd::{Real, vectorized};
 use crate::kernels::{Limits, Map, Vector};
 
 #[inline(always)]
-fn exp<S: Simd>(simd: S, x: f64) -> f64 {
+pub(super) fn exp<S: Simd>(simd: S, x: f64) -> f64 {
     x.at_most(700.0).cut_exp(simd, -700.0)
+}
+
+#[inline(always)]
+pub(super) fn log<S: Simd>(simd: S, x: f64) -> f64 {
+    if x < f64::MIN_POSITIVE {
+        -Limits::F64.huge
+    } else {
+        x.finite_ln(simd)
+    }
 }
 
 #[inline(always)]
@@ -37,13 +46,7 @@ fn apply<S: Simd>(simd: S, values: &mut [f64], map: Map) {
         Map::Log => each(
             values,
             #[inline(always)]
-            |x| {
-                if x < f64::MIN_POSITIVE {
-                    -Limits::F64.huge
-                } else {
-                    x.finite_ln(simd)
-                }
-            },
+            |x| log(simd, x),
         ),
         Map::Sqrt => each(values, f64::sqrt),
         Map::Clamp(low, high) => each(values, |x| x.at_least(low).at_most(high)),
@@ -52,15 +55,19 @@ fn apply<S: Simd>(simd: S, values: &mut [f64], map: Map) {
 }
 
 #[inline(always)]
-fn log_normalize<S: Simd>(simd: S, values: &mut [f64], shares: &mut [f64]) {
+pub(super) fn peak<S: Simd>(simd: S, values: &[f64]) -> f64 {
     let (head, tail) = S::as_simd_f64s(values);
     let mut peaks = simd.splat_f64s(f64::MIN);
     for &pack in head {
         peaks = simd.max_f64s(peaks, pack);
     }
-    let peak = tail
-        .iter()
-        .fold(simd.reduce_max_f64s(peaks), |peak, &x| peak.at_least(x));
+    tail.iter()
+        .fold(simd.reduce_max_f64s(peaks), |peak, &x| peak.at_least(x))
+}
+
+#[inline(always)]
+pub(super) fn log_normalize<S: Simd>(simd: S, values: &mut [f64], shares: &mut [f64]) {
+    let peak = peak(simd, values);
     each_with(
         shares,
         values,

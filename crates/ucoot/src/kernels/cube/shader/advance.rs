@@ -7,7 +7,7 @@
 use cubecl::prelude::*;
 
 use super::{code::Advance, quad::*};
-use crate::kernels::{anderson, stepwise};
+use crate::kernels::{anderson, stepwise, update};
 
 /// The order of the vectors in the state, each with an entry per column.
 pub mod slot {
@@ -54,8 +54,8 @@ const MOST_RADIUS: f32 = anderson::RADII[1] as f32;
 const RIDGE: f32 = anderson::RIDGE as f32;
 const LARGEST_WEIGHT: f32 = anderson::LARGEST_WEIGHT as f32;
 const STALE_RESIDUAL: f32 = stepwise::STALE_RESIDUAL as f32;
-const SEEN: f32 = stepwise::SEEN as f32;
-const FAR: f32 = stepwise::DRIFT as f32 * RANGE;
+const SEEN: f32 = update::SEEN as f32;
+const FAR: f32 = update::DRIFT as f32 * RANGE;
 /// The squares of residuals up to this can be summed.
 const LARGEST_RESIDUAL: f32 = 1e15;
 
