@@ -66,33 +66,25 @@ fn f64_data_keeps_its_digits_in_an_f32_solve(setup: &Setup) {
 }
 
 macro_rules! suite {
-    // What shows whether a device computes as the CPU does.
     ($device:expr) => {
         suite! {
             $device;
             reference_cases: super::reference_cases,
+            the_default_search: super::the_default_search,
             f64_works_or_is_refused: super::f64_works_or_is_refused,
+            f64_data_keeps_its_digits_in_an_f32_solve: super::f64_data_keeps_its_digits_in_an_f32_solve,
             a_tiled_solve: super::tiled::weighted_ucoot,
             a_batch: super::loss::a_batch_is_its_items,
             an_outlying_row: super::extremes::outliers::an_outlying_row,
             zero_weights: super::extremes::degenerate::zero_weights,
+            one_row_or_column: super::extremes::degenerate::one_row_or_column,
             forbidden_pairs: super::extremes::costs::forbidden_pairs,
             a_mass_that_underflows: super::extremes::scales::a_mass_that_underflows,
-            nan_and_infinity_are_located: super::bad_input::not_finite,
-        }
-    };
-    // These take many solves, and an unoptimised wgpu takes a millisecond for each operation.
-    ($device:expr, in full) => {
-        suite!($device);
-        suite! {
-            $device;
-            the_default_search: super::the_default_search,
-            f64_data_keeps_its_digits_in_an_f32_solve: super::f64_data_keeps_its_digits_in_an_f32_solve,
             any_units: super::extremes::scales::any_units,
             far_from_zero: super::extremes::scales::far_from_zero,
             very_small_eps: super::extremes::scales::very_small_eps,
             very_large_lambda: super::extremes::scales::very_large_lambda,
-            one_row_or_column: super::extremes::degenerate::one_row_or_column,
+            nan_and_infinity_are_located: super::bad_input::not_finite,
         }
     };
     ($device:expr; $($name:ident: $test:path,)+) => {$(
@@ -104,7 +96,7 @@ macro_rules! suite {
 }
 
 mod flex {
-    suite!(super::Device::flex(), in full);
+    suite!(super::Device::flex());
 }
 
 #[cfg(feature = "ndarray")]
@@ -113,7 +105,7 @@ mod flex {
     reason = "Burn deprecates this backend, and the library still offers it"
 )]
 mod ndarray {
-    suite!(super::Device::ndarray(), in full);
+    suite!(super::Device::ndarray());
 }
 
 #[cfg(feature = "wgpu")]

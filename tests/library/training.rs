@@ -334,7 +334,7 @@ fn a_wild_item_is_named_or_gives_finite_gradients() {
     let setup = Setup::single(Device::flex());
     check::each([Method::Ucoot, Method::Ugw, Method::Uot], |method| {
         check::each(FORMS, |form| {
-            check::each([1e10, 1e19, -1e30], |factor| {
+            check::each([1e10, 1e19, -1e30, -4e37], |factor| {
                 let config = config().with_method(method).with_form(form);
                 let sources = [source(0.9), source(factor)];
                 if let Err(error) = shared_target(&setup, &config, &sources) {

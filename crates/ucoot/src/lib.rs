@@ -28,8 +28,9 @@
 //! | --- | --- |
 //! | `flex` (default) | Burn's CPU backend, on which the solver runs its fused vector kernels |
 //! | `autodiff` (default) | Burn's automatic differentiation |
-//! | `ndarray`, `wgpu`, `vulkan`, `metal`, `webgpu`, `cuda`, `rocm` | That Burn backend |
-//! | `fusion` | Burn's kernel fusion on its GPU backends |
+//! | `ndarray`, `wgpu`, `vulkan`, `metal`, `webgpu`, `cuda`, `rocm` | That Burn backend. On a GPU the solver runs its own CubeCL kernels. |
+//! | `fusion`, `autotune` | Burn's kernel fusion and kernel tuning on its GPU backends |
+//! | `cubecl` | Those CubeCL kernels alone, for a GPU backend that you enable in Burn |
 //!
 //! With `default-features = false` the crate brings no backend, and runs on any that you enable in Burn.
 

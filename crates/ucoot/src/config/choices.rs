@@ -174,7 +174,8 @@ choice! {
 choice! {
     /// Which implementation of the hot loops runs.
     KernelPath as "kernels" {
-        /// Fused vector code on Burn's Flex backend, and Burn operations on any other.
+        /// Fused vector code on Burn's Flex backend, CubeCL kernels on a GPU, and Burn operations on any
+        /// other.
         #[default]
         Auto = "auto",
         /// Burn operations on every backend.

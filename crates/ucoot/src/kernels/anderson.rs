@@ -95,6 +95,7 @@ impl Anderson {
 /// Solves the leading `count` normal equations, slightly damped. The others are replaced by `x = 0`,
 /// since loops of a fixed length unroll into registers.
 #[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "two rows are indexed at once")]
 fn least_squares(
     gram: &[[f64; DEPTH]; DEPTH],
     dots: &[[f64; 2]; DEPTH],

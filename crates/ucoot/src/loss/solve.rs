@@ -2,13 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use rayon::prelude::*;
-
 use super::{batch::Batch, config::UcootLossConfig};
-use crate::{
-    LossForm, Problem, Result, Solution, WarmStart,
-    solver::{runs_fused, solve},
-};
+use crate::{LossForm, Problem, Result, Solution, WarmStart, solver::solve};
 
 /// One solve of each item.
 pub(super) struct Round {
@@ -35,17 +30,8 @@ pub(super) fn solve_items(
         let result = solve(&prepared, start, &mut |_| ControlFlow::Continue(()));
         (result, start.is_some())
     };
-    let problems = batch.problems()?;
-    let (results, warm): (Vec<_>, Vec<_>) = if runs_fused(&batch.device, solver.config()) {
-        problems
-            .par_iter()
-            .with_max_len(1)
-            .enumerate()
-            .map(solve_item)
-            .unzip()
-    } else {
-        problems.iter().enumerate().map(solve_item).unzip()
-    };
+    let solved = solver.each(&batch.problems()?, solve_item)?;
+    let (results, warm): (Vec<_>, Vec<_>) = solved.into_iter().unzip();
     Ok(Round {
         results,
         warm: warm.contains(&true),

@@ -185,32 +185,45 @@ fn is_tracked(tensor: &Tensor<3>) -> bool {
 /// The transport cost's part of the tape, between the tables or between their distances.
 fn transport(pair: [Tensor<3>; 2], solutions: &[Solution], on_distances: bool) -> Tensor<1> {
     let detached = pair.clone().map(Tensor::without_autodiff);
-    let gradient = |(index, solution): (usize, &Solution)| {
-        let second = if on_distances {
-            Some(solution.sample_plan())
-        } else {
-            solution.feature_plan()
+    let [source, target] = if has_fused_path(&detached[0].device()) {
+        // The host gains more from a thread for each item than from one product over them all.
+        let of_item = |(index, solution)| {
+            let tables = detached
+                .each_ref()
+                .map(|table| item::<3, 2>(table, index).unsqueeze_dim(0));
+            gradients(tables, std::slice::from_ref(solution), on_distances).into()
         };
-        let tables = detached.each_ref().map(|table| item(table, index));
-        let factor = solution.sensitivity.transport[usize::from(on_distances)];
-        gradient::transport(
-            tables,
-            solution.sample_plan(),
-            second,
-            solution.config().power,
-        )
-        .map(|gradient| gradient.mul_scalar(factor))
-    };
-    let gradients: Vec<_> = if has_fused_path(&detached[0].device()) {
-        solutions.par_iter().enumerate().map(gradient).collect()
+        let sides: (Vec<_>, Vec<_>) = solutions.par_iter().enumerate().map(of_item).unzip();
+        <[_; 2]>::from(sides).map(|side| Tensor::cat(side, 0))
     } else {
-        solutions.iter().enumerate().map(gradient).collect()
+        gradients(detached, solutions, on_distances)
     };
-    let [source, target] = [0, 1].map(|side| {
-        linearized(
-            pair[side].clone(),
-            Tensor::stack(gradients.iter().map(|pair| pair[side].clone()).collect(), 0),
-        )
-    });
-    source + target
+    let [first, second] = pair;
+    linearized(first, source) + linearized(second, target)
+}
+
+/// The gradients of each item's transport cost, at its mass.
+fn gradients(tables: [Tensor<3>; 2], solutions: &[Solution], on_distances: bool) -> [Tensor<3>; 2] {
+    let samples: Vec<_> = solutions.iter().map(Solution::sample_plan).collect();
+    let second = if on_distances {
+        Some(samples.clone())
+    } else {
+        solutions.iter().map(Solution::feature_plan).collect()
+    };
+    let factors = solutions
+        .iter()
+        .map(|solution| solution.sensitivity.transport[usize::from(on_distances)]);
+    let (device, dtype) = (tables[0].device(), tables[0].dtype());
+    let factors = tensors::write(factors.collect(), [solutions.len(), 1, 1], &device, dtype);
+    gradient::transport(
+        tables,
+        &samples,
+        second.as_deref(),
+        solutions[0].config().power,
+    )
+    .map(|gradient| {
+        // An item that moves no mass may have an infinite gradient, which must not become NaN.
+        let idle = factors.clone().equal_scalar(0.0).expand(gradient.dims());
+        gradient.mask_fill(idle, 0.0) * factors.clone()
+    })
 }

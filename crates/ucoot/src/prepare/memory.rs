@@ -140,3 +140,36 @@ impl Size {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Two tables of 30,000 rows, whose dense plan takes 3.6 GB.
+    fn stores(
+        portable: bool,
+        config: &SolverConfig,
+        buffer: u64,
+        total: Option<u64>,
+    ) -> Result<bool> {
+        let size = Size {
+            dims: [[30_000, 20]; 2],
+            has_sample_cost: false,
+            entry_bytes: 4,
+            portable,
+        };
+        size.stores_on(config, Capacity { buffer, total })
+    }
+
+    #[test]
+    fn a_plan_past_either_limit_of_a_device_is_tiled_or_refused() {
+        let (config, gib) = (SolverConfig::new(), 1 << 30);
+        for portable in [false, true] {
+            assert!(stores(portable, &config, 64 * gib, None).unwrap());
+            assert!(!stores(portable, &config, 2 * gib, None).unwrap());
+            assert!(!stores(portable, &config, 64 * gib, Some(8 * gib)).unwrap());
+            let dense = stores(portable, &config.clone().with_entropy(0.0), 2 * gib, None);
+            assert!(matches!(dense, Err(Error::Memory { limit, .. }) if limit == 2 * gib));
+        }
+    }
+}

@@ -4,6 +4,7 @@ use std::{ops::Range, sync::OnceLock};
 
 use burn::tensor::{DType, Device, Tensor};
 
+use super::Solution;
 use crate::{
     Error, Input, Result, Side,
     kernels::{self, Limits, Tiled, tensors},
@@ -238,6 +239,22 @@ impl Plan {
         self.any_tensor().device()
     }
 
+    /// The same plan on another device. From a GPU this copies it once, where reading it row by row
+    /// would wait for the device each time.
+    #[must_use]
+    pub fn to_device(mut self, device: &Device) -> Self {
+        let device = device.clone().without_autodiff();
+        let dtype = tensors::available(self.dtype(), &device);
+        let matrices = match &mut self.conditional {
+            Conditional::Stored(matrix) => vec![matrix.as_mut()],
+            Conditional::Tiled(tiled) => vec![&mut tiled.left, &mut tiled.right],
+        };
+        for matrix in matrices {
+            *matrix = tensors::convert(matrix.clone(), &device, dtype);
+        }
+        self
+    }
+
     pub(crate) fn dtype(&self) -> DType {
         self.any_tensor().dtype()
     }
@@ -358,5 +375,15 @@ impl Plan {
 
     pub(crate) fn scaled_rows(&self, rows: Range<usize>, factor: f64) -> Tensor<2> {
         self.row_shares(&rows, factor) * self.conditional_rows(rows)
+    }
+}
+
+impl Solution {
+    /// The same solution with its [plans on another device](Plan::to_device).
+    #[must_use]
+    pub fn to_device(mut self, device: &Device) -> Self {
+        self.sample_plan = self.sample_plan.to_device(device);
+        self.feature_plan = self.feature_plan.map(|plan| plan.to_device(device));
+        self
     }
 }

@@ -24,7 +24,7 @@ impl Precision {
 }
 
 /// Whether a solve that starts in the precision asked for runs on the fused kernels.
-pub(crate) fn runs_fused(device: &Device, config: &SolverConfig) -> bool {
+pub(super) fn runs_fused(device: &Device, config: &SolverConfig) -> bool {
     config.kernels == KernelPath::Auto && has_fused_path(device)
 }
 
@@ -108,7 +108,10 @@ impl Engines {
         };
         // What cannot be tiled into the one buffer of the CubeCL kernels may still fit in many.
         match size(false).stores_on(config, capacity) {
-            Ok(stored) if single && config.kernels == KernelPath::Auto => Ok((Form::Cube, stored)),
+            Ok(stored) if single && config.kernels == KernelPath::Auto => {
+                // With its spare room and its copy as it grows, that buffer takes as much as Burn's temporaries.
+                Ok((Form::Cube, size(true).stores_sample_plan(config)? && stored))
+            }
             _ => Ok((Form::Portable, size(true).stores_on(config, capacity)?)),
         }
     }

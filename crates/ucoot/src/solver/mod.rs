@@ -6,7 +6,7 @@ mod rescue;
 
 use std::ops::ControlFlow;
 
-pub(crate) use engines::runs_fused;
+use engines::runs_fused;
 use rescue::solve_precisely;
 
 use crate::{

@@ -43,7 +43,7 @@ pub struct Program {
     pub export: Option<(Transfer, Destination)>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Destination {
     Host,
     Device,
@@ -122,12 +122,13 @@ impl Crew {
         if round.waiting.is_empty() || round.waiting.len() < round.active {
             return;
         }
-        // Finished plans wait for each other, so that they come to lie in one buffer.
-        let holds = |program: &Program| matches!(program.export, Some((_, Destination::Device)));
-        let all = round.waiting.iter().all(|(program, _)| holds(program));
+        // Exports wait until nothing else is left, and those to the device longest. So finished items
+        // take no launches of their own, and their plans come to lie in one buffer.
+        let rank = |program: &Program| program.export.map(|(_, destination)| destination);
+        let first = round.waiting.iter().map(|(program, _)| rank(program)).min();
         let served = round
             .waiting
-            .extract_if(.., |(program, _)| all || !holds(program));
+            .extract_if(.., |(program, _)| Some(rank(program)) == first);
         let (mut programs, senders): (Vec<_>, Vec<_>) = served.unzip();
         let mut replies = self.grow(&mut round.memory).and_then(|memory| {
             self.import(&memory, &mut programs);

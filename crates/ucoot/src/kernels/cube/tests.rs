@@ -148,6 +148,32 @@ fn wgpu_tensor_kernels_equal_burn() {
     assert_close(&found, &expected, 1e-6, "a batch of 3");
 }
 
+#[test]
+fn wgpu_a_plan_past_the_buffer_limit_is_tiled() {
+    let (device, _turn) = device();
+    let capacity = crate::kernels::Capacity::of(&device).unwrap();
+    // The kernels hold a plan and the one before it, so the two are past the limit.
+    let rows = (capacity.workspace() as f64 / 8.0).sqrt() as usize + 1;
+    let host = Device::flex();
+    let problem = Problem::new(normal([rows, 2], 1, &host), normal([rows, 3], 2, &host));
+    let config = SolverConfig::new()
+        .with_marginal_penalty(1.0)
+        .with_entropy(1.0);
+    let config = config.with_search(Search::Local).with_max_iterations(1);
+    let found = config
+        .init()
+        .solve(&problem.clone().with_device(&device))
+        .unwrap();
+    let expected = config
+        .with_max_memory(100 << 20)
+        .init()
+        .solve(&problem)
+        .unwrap();
+    assert!(!found.sample_plan().is_stored() && found.sample_plan().device() == device);
+    assert!((found.objective() / expected.objective() - 1.0).abs() < 1e-4);
+    assert_eq!(found.to_device(&host).sample_plan().device(), host);
+}
+
 #[derive(Default)]
 struct Launches(AtomicUsize);
 
@@ -168,7 +194,7 @@ fn launches<R>(device: &Device, work: impl FnOnce() -> R) -> (R, usize) {
     (result, launches.0.load(Ordering::Relaxed))
 }
 
-/// The most launches per iteration of a whole solve, and the iterations that must not wait twice.
+/// A whole solve may take at `most` so many launches per iteration, and an iteration one read-back.
 fn assert_counts(problem: &Problem, config: SolverConfig, most: usize) {
     let solver = config.with_search(Search::Local).init();
     let mut read_backs = Vec::new();
@@ -267,6 +293,7 @@ fn wgpu_launches_of_a_batch() {
             assert!(tensors::read(own).unwrap() == tensors::read(&among).unwrap());
         }
         if item == slowest {
+            // A batch takes as many rounds as its slowest item.
             assert!(together <= launches + launches / 10);
         }
     }
