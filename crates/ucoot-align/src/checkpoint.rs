@@ -221,6 +221,7 @@ fn write(out: &mut dyn Write, header: &Header, state: &State) -> io::Result<()> 
     let starts = state.starts.iter().flatten();
     for (start, axis) in starts.flat_map(|start| Axis::BOTH.map(|axis| (start, axis))) {
         if let Some(plan) = start.plan(axis) {
+            let plan = &plan.clone().to_device(&crate::device::host());
             for rows in tensors::blocks(plan.dims()) {
                 put(&bytes(
                     &tensors::rows(plan, rows).map_err(io::Error::other)?,

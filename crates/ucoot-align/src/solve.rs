@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use ucoot::{Progress, Solution, WarmStart};
 
+use crate::device;
 use crate::error::Result;
 use crate::event::{Event, Listener};
 use crate::setup::Setup;
@@ -46,6 +47,8 @@ pub fn solve(
     let seconds = started.elapsed().as_secs_f64();
     listener.tell(Event::Solved);
     let solution = solution.map_err(|error| setup.budget.explain(error))?;
+    // All that follows reads the plans a few rows at a time, and a GPU would be waited for each time.
+    let solution = solution.to_device(&device::host());
     Ok(Solved { solution, seconds })
 }
 
