@@ -6,7 +6,7 @@ use burn::tensor::Device;
 use ucoot::{KernelPath, Problem, Solution, SolverConfig};
 use ucoot_benches::{
     Bench, Checks, Options, Repeats, Result, Timed, datasets::Benchmark, load, local_config, show,
-    table,
+    table, timed_solve,
 };
 
 const BENCH: Bench = Bench {
@@ -105,18 +105,7 @@ impl Backend {
 
     fn solve(&self, problem: &Benchmark, repeats: Repeats) -> Result<Timed<Solution>> {
         let (tables, config) = self.pose(problem);
-        // A GPU backend compiles its kernels when it first meets them.
-        config
-            .clone()
-            .with_max_iterations(2)
-            .init()
-            .solve(&tables)?;
-        let solver = config.init();
-        repeats.time(|| {
-            let solution = solver.solve(&tables)?;
-            self.device.sync().map_err(|error| error.to_string())?;
-            Ok(solution)
-        })
+        timed_solve(&tables, &config, repeats)
     }
 }
 

@@ -2,15 +2,9 @@
 
 use std::process::ExitCode;
 
-use burn::{
-    nn::loss::Reduction,
-    tensor::{Device, Tensor},
-};
-use ucoot::{Batch, Solution, UcootLossConfig};
+use burn::tensor::Device;
 use ucoot_benches::{
-    Bench, Checks, Options, Peer, Repeats, Result, Score, Task, Timed,
-    datasets::{self, Benchmark, Data},
-    is_as_low, show, table,
+    Bench, Checks, Options, Peer, Result, Score, Task, datasets, is_as_low, show, table, train_step,
 };
 
 const BENCH: Bench = Bench {
@@ -37,7 +31,7 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
         .map(|item| datasets::small(seed.wrapping_add(item)))
         .collect();
     let tasks = problems.iter().map(Task::of).collect::<Result<Vec<_>>>()?;
-    let ours = train_step(&problems, repeats)?;
+    let ours = train_step(&problems, &Device::default(), repeats)?;
     let scores = tasks
         .iter()
         .zip(&ours.value)
@@ -101,40 +95,4 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
     }
     println!("\n{versions}.");
     Ok(())
-}
-
-/// Times a step as far as having both gradients on the host.
-fn train_step(problems: &[Benchmark], repeats: Repeats) -> Result<Timed<Vec<Solution>>> {
-    let device = Device::default().autodiff();
-    let stack = |table: fn(&Benchmark) -> &Data| -> Tensor<3> {
-        Tensor::stack(
-            problems
-                .iter()
-                .map(|problem| table(problem).tensor(&device))
-                .collect(),
-            0,
-        )
-    };
-    let tables = [
-        stack(|problem| &problem.source),
-        stack(|problem| &problem.target),
-    ];
-    let loss = UcootLossConfig::new(problems[0].marginal_penalty, problems[0].entropy).init();
-    repeats.time(|| {
-        let [source, target] = tables.clone().map(|table| table.detach().require_grad());
-        let batch = Batch::new(source.clone(), target.clone());
-        let output = loss.try_forward_batch(&batch, Reduction::Mean, None)?;
-        let gradients = output.loss.backward();
-        for table in [source, target] {
-            let gradient = table.grad(&gradients).ok_or("a table has no gradient")?;
-            if !gradient
-                .try_into_vec_as::<f32>()?
-                .iter()
-                .all(|value| value.is_finite())
-            {
-                return Err("a gradient is not finite".into());
-            }
-        }
-        Ok(output.solutions)
-    })
 }

@@ -12,11 +12,15 @@ import sys
 import judge
 import timing
 
+MODULES = {"POT": "with_pot", "POT on PyTorch": "with_torch", "OTT-JAX": "with_ott"}
+# The package that a peer needs beyond requirements.txt.
+OPTIONAL = {"POT on PyTorch": "torch", "OTT-JAX": "ott"}
+
 
 def main(library, settings, tasks, repeats):
-    if library == "OTT-JAX" and importlib.util.find_spec("ott") is None:
+    if library in OPTIONAL and importlib.util.find_spec(OPTIONAL[library]) is None:
         return None
-    peer = importlib.import_module({"POT": "with_pot", "OTT-JAX": "with_ott"}[library])
+    peer = importlib.import_module(MODULES[library])
     tasks = [judge.Task(**task) for task in tasks]
     calls = [peer.prepare(task, settings) for task in tasks]
     results, seconds = timing.median(lambda: [call() for call in calls], **repeats)

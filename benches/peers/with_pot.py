@@ -1,10 +1,12 @@
 """POT's solvers, set to minimise the same objectives as ours."""
 
 import os
+import sys
 
 # POT imports each of these if it is installed, which takes seconds and starts threads.
 for backend in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW"):
-    os.environ[f"POT_BACKEND_DISABLE_{backend}"] = "1"
+    if not (backend == "PYTORCH" and "torch" in sys.modules):
+        os.environ[f"POT_BACKEND_DISABLE_{backend}"] = "1"
 
 import numpy as np
 import ot

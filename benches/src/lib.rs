@@ -15,6 +15,7 @@ pub mod python;
 pub mod show;
 mod task;
 mod timing;
+mod workloads;
 
 pub use bench::{Bench, Checks, Options};
 pub use command::{Finished, Ucoot};
@@ -22,3 +23,4 @@ pub use environment::{data_folder, load};
 pub use task::{Peer, PeerRun, Score, Task, is_as_low, local_config};
 pub use timing::{Repeats, Timed};
 pub use ucoot_examples::{Result, datasets, table};
+pub use workloads::{timed_solve, train_step};

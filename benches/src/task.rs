@@ -50,6 +50,10 @@ impl Peer {
     pub const POT_LOOSENED: Self = Self::new("POT", "loosened");
     /// POT's COOT on the transposed tables, so that its descent starts with the same plan as ours.
     pub const POT_FEATURES_FIRST: Self = Self::new("POT", "features first");
+    /// [`POT`](Self::POT) on PyTorch tensors, on a GPU if PyTorch finds one.
+    pub const TORCH: Self = Self::new("POT on PyTorch", "defaults");
+    /// [`POT_LOOSENED`](Self::POT_LOOSENED) on PyTorch tensors.
+    pub const TORCH_LOOSENED: Self = Self::new("POT on PyTorch", "loosened");
     /// OTT-JAX with its own settings.
     pub const OTT: Self = Self::new("OTT-JAX", "defaults");
     /// OTT-JAX with matrix-vector products for log-sum-exp: faster, where nothing underflows.
