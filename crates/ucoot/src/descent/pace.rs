@@ -62,7 +62,8 @@ impl Pace {
     pub fn inner_tolerance(&self) -> f64 {
         let tight = self.final_inner_tolerance();
         let change = self.past.last().map_or(2.0, |past| past.change);
-        if self.single_step || change <= 4.0 * self.tolerance() {
+        // A descent that gains nothing is stalled only if tight solves fail too.
+        if self.single_step || self.idle >= 2 || change <= 4.0 * self.tolerance() {
             return tight;
         }
         // Any looser, and the error steers the descent into another minimum than exact steps reach.
