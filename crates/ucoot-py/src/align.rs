@@ -106,7 +106,8 @@ fn run(
         .map(|out| Folder::reserve(out, &job.files()))
         .transpose()?;
     let alignment = match (grid, &mut folder) {
-        (Some(grid), _) => job.tune_with(&grid, observer(link))?.alignment,
+        (Some(grid), Some(folder)) => job.tune_in(&grid, folder, observer(link))?.alignment,
+        (Some(grid), None) => job.tune_with(&grid, observer(link))?.alignment,
         (None, Some(folder)) => job.run_in(folder, observer(link))?,
         (None, None) => job.run_with(observer(link))?,
     };

@@ -43,6 +43,8 @@ impl GivenTable {
             "cost" => &mut job.terms.cost,
             "sample_cost" => &mut job.terms.sample_cost,
             "feature_cost" => &mut job.terms.feature_cost,
+            "sample_start" => &mut job.start.sample_start,
+            "feature_start" => &mut job.start.feature_start,
             _ => return Err(PyValueError::new_err(format!("`{option}` takes no matrix"))),
         };
         *slot = Some(self.dense().or_raise()?.into());

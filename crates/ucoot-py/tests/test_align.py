@@ -187,6 +187,13 @@ def test_pairs_and_weights_are_taken_by_name(pair):
     assert result.sample_matches["target"][0] is None
 
 
+def test_an_array_is_a_start(rng):
+    table, reverse = rng.normal(size=(20, 6)), np.eye(6)[::-1]
+    result = ucoot.align(table, table[:, ::-1], feature_start=reverse, search="local")
+    assert result.feature_matches["target"].tolist() == [5, 4, 3, 2, 1, 0]
+    assert "warm start" in result.summary["candidates"][0]["origin"]
+
+
 def test_a_cost_needs_no_tables():
     result = ucoot.align(cost=[[np.inf, 1], [2, 0]], method="ot", eps=0)
     assert_allclose(result.sample_plan, [[0, 0.5], [0.5, 0]])

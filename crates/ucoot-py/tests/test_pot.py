@@ -120,11 +120,13 @@ def test_the_value_is_the_definitions_and_no_higher_than_at_pots_plans(
     costs = rng.uniform(size=(12, 9)), rng.uniform(size=(4, 3))
     options = {"reg_marginals": lam, "epsilon": eps, "divergence": divergence, "alpha": 0.1}
     options.update(M_samp=costs[0], M_feat=costs[1], unbalanced_solver="mm", max_iter=50)
-    # POT's inexact steps may end in another minimum than exact ones, so the descent starts there.
-    options["init_pi"] = ot.gromov.unbalanced_co_optimal_transport(*tables, **options)
+    # POT's two masses differ, which the problem forbids and which linear costs reward.
+    their_plans = ot.gromov.unbalanced_co_optimal_transport(*tables, **options)
+    mass = np.sqrt(their_plans[0].sum() * their_plans[1].sum())
+    their_plans = [plan * mass / plan.sum() for plan in their_plans]
     ours, expected = (
         objective(*tables, plans, lam, eps, [0.1 * cost for cost in costs], divergence)
-        for plans in (pot.unbalanced_co_optimal_transport(*tables, **options), options["init_pi"])
+        for plans in (pot.unbalanced_co_optimal_transport(*tables, **options), their_plans)
     )
     assert pot.unbalanced_co_optimal_transport2(*tables, **options) == pytest.approx(ours, rel=1e-6)
     assert ours <= expected

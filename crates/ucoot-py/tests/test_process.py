@@ -10,9 +10,11 @@ import pytest
 import ucoot
 
 PRELUDE = """
-import multiprocessing, os, sys, threading, time, warnings
+import multiprocessing, os, signal, sys, threading, warnings
 import numpy as np, ucoot
 warnings.simplefilter("ignore")
+# A shell starts its background jobs with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 x, y = np.random.default_rng(0).normal(size=(2, 300, 20))
 ENDLESS = dict(search="thorough", search_budget=10**6)
 """

@@ -14,7 +14,7 @@ from ._watcher import Watcher
 _OPTIONS = dict(_core.options(of_grid=False))
 _GRID = dict(_core.options(of_grid=True))
 _OWN_LABELS = [f"{side}_labels" for side in SIDES]
-_COSTS = ("cost", "sample_cost", "feature_cost")
+_MATRICES = ("cost", "sample_cost", "feature_cost", "sample_start", "feature_start")
 _PAIRS = {
     f"{use}_{word}pairs": axis
     for use in ("score", "supervise")
@@ -179,7 +179,7 @@ class _Job:
     def _take_data(self, name: str, data: Any) -> None:
         """Convert an option that holds data in place of a file's name."""
         words, about = name.split("_"), f"`{name}`"
-        if name in _COSTS:
+        if name in _MATRICES:
             dense = data.toarray() if is_sparse(data) else data
             self.tables[name] = _tables.load(dense, about, _tables.Reading()).table
             del self.values[name]
