@@ -233,7 +233,7 @@ fn wgpu_launches_of_a_small_solve() {
     );
 }
 
-/// The shape and the settings of the `citeseq` benchmark: noisy copies of rows of unit length.
+/// The shape and the settings of the `citeseq` benchmark, on tables that take fewer passes than its own.
 #[test]
 fn wgpu_launches_of_a_solve_on_many_workgroups() {
     let (device, _turn) = device();
