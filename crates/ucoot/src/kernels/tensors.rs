@@ -240,6 +240,14 @@ pub(crate) fn read_shares<const D: usize>(
     Ok((values, total))
 }
 
+/// Whether a gradient may flow to `tensor`. Burn can tell only with its `autodiff` feature.
+pub(crate) fn is_tracked<const D: usize>(tensor: &Tensor<D>) -> bool {
+    #[cfg(feature = "autodiff")]
+    return tensor.is_tracked();
+    #[cfg(not(feature = "autodiff"))]
+    tensor.is_autodiff()
+}
+
 /// The slices of `tensor` along `dim` at `indices`.
 pub(crate) fn select<const D: usize>(
     tensor: Tensor<D>,

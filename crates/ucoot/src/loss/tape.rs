@@ -138,7 +138,7 @@ fn distances(
     solutions: &[Solution],
 ) -> Result<Tensor<3>> {
     let config = solutions[0].config();
-    if config.metric.uses_neighbors() && is_tracked(tables) {
+    if config.metric.uses_neighbors() && tensors::is_tracked(tables) {
         let reason = "knn distances count steps, so they have no gradient in the tables; use another metric, or detach the tables";
         return Err(Error::setting("metric", reason));
     }
@@ -173,13 +173,6 @@ fn distances(
         Ok(tensors::convert(matrix, &tables.device(), tables.dtype()))
     });
     Ok(Tensor::stack(matrices.collect::<Result<_>>()?, 0))
-}
-
-fn is_tracked(tensor: &Tensor<3>) -> bool {
-    #[cfg(feature = "autodiff")]
-    return tensor.is_tracked();
-    #[cfg(not(feature = "autodiff"))]
-    tensor.is_autodiff()
 }
 
 /// The transport cost's part of the tape, between the tables or between their distances.

@@ -65,7 +65,7 @@ impl Metric {
         };
 
         let dtype = output_dtype(&table, &matrix)?;
-        let tangent = (table.is_tracked() && !self.uses_neighbors())
+        let tangent = (tensors::is_tracked(&table) && !self.uses_neighbors())
             .then(|| self.tangent(table, &points, lengths.as_deref(), &matrix));
         let distances = tensors::write(matrix, [rows, rows], &device, dtype);
         Ok(match tangent {
