@@ -245,9 +245,8 @@ def _translate(given: Mapping[str, Any]) -> _descent.Descent:
     }
 
     def log(solution: _core.Solution, convert: _descent.Convert) -> dict[str, Any]:
-        pot = sys.modules.get("ot.backend")
         return {
-            "backend": pot and pot.get_backend(convert([0.0])),
+            "backend": _backend(convert([0.0])),
             "error": [convert(solution.mass * change) for _, change in solution.history],
             "duals_sample": _descent.duals(solution, "samples", convert),
             "duals_feature": _descent.duals(solution, "features", convert),
@@ -256,6 +255,14 @@ def _translate(given: Mapping[str, Any]) -> _descent.Descent:
         }
 
     return _descent.Descent(inputs, config, lambda _: start, log, given["verbose"])
+
+
+def _backend(array: Any) -> Any:
+    """POT's backend for `array`, unless POT is not imported or has that backend turned off."""
+    try:
+        return sys.modules["ot.backend"].get_backend(array)
+    except (KeyError, ValueError):
+        return None
 
 
 def _start(plans: Any) -> dict[str, Any]:
