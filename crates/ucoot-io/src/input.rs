@@ -274,17 +274,25 @@ impl<'a> Input<'a> {
 impl Source {
     /// The first bytes, enough to tell formats apart.
     pub(crate) fn head(&mut self, input: &Input) -> Result<Vec<u8>> {
-        const LENGTH: usize = 1024;
+        self.peek(input, 0, 1024)
+    }
+
+    /// Up to `length` bytes from `offset`. The source is left at its start.
+    pub(crate) fn peek(&mut self, input: &Input, offset: u64, length: usize) -> Result<Vec<u8>> {
         match self {
-            Self::Piped(bytes) | Self::Unzipped(bytes) => {
-                Ok(bytes[..bytes.len().min(LENGTH)].to_vec())
-            }
+            Self::Piped(bytes) | Self::Unzipped(bytes) => Ok(bytes
+                .iter()
+                .skip(offset as usize)
+                .take(length)
+                .copied()
+                .collect()),
             Self::File(file, _) => {
-                let mut head = Vec::new();
-                let read = file.take(LENGTH as u64).read_to_end(&mut head);
-                read.and_then(|_| file.rewind())
+                let mut bytes = Vec::new();
+                file.seek(SeekFrom::Start(offset))
+                    .and_then(|_| file.take(length as u64).read_to_end(&mut bytes))
+                    .and_then(|_| file.rewind())
                     .map_err(|cause| input.unreadable(cause))?;
-                Ok(head)
+                Ok(bytes)
             }
         }
     }

@@ -1,9 +1,11 @@
 //! Named tables in and out for `ucoot`.
 //!
-//! [`read_table`] reads delimited text, NumPy, Excel, MATLAB, Matrix Market and AnnData files into
-//! a [`Table`], whose [`Reading`] says how the file was understood. A file that could be understood
-//! in two ways is an [`Error`] that names the option that decides. [`results`] writes and loads
-//! result folders.
+//! [`read_table`] reads delimited text, workbooks, NumPy, MATLAB, Parquet, Feather and single-cell
+//! files into a [`Table`], whose [`Reading`] says how the file was understood. A file that could be
+//! understood in two ways is an [`Error`] that names the option that decides. A [`Matrix`] in memory
+//! becomes a table by the same steps. [`results`] writes and loads result folders.
+//!
+//! The cargo features `hdf5`, `zarr`, `parquet` and `feather` are on by default.
 //!
 //! ```
 //! use ucoot_io::{Normalize, ReadOptions, read_table};
@@ -21,6 +23,17 @@
 //! assert_eq!(table.column_name(1), "CD8");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+
+// Much of what the formats share is unused once some of them are switched off.
+#![cfg_attr(
+    not(all(
+        feature = "feather",
+        feature = "hdf5",
+        feature = "parquet",
+        feature = "zarr"
+    )),
+    allow(dead_code, unused_imports)
+)]
 
 mod error;
 mod formats;

@@ -71,7 +71,9 @@ fn label_from_file(input: &Input, path: &Path, table: &mut Table) -> Result<()> 
 /// One option may be given for both tables and suit only one of them, so this is no error.
 fn warn_of_unused_options(input: &Input, raw: &mut Raw) {
     let (options, format) = (input.options, raw.reading.format);
-    let has_arrays = matches!(format, Format::Npz | Format::Mat | Format::Hdf5);
+    let is_annotated = matches!(format, Format::H5ad | Format::H5mu | Format::Loom)
+        || (format == Format::Zarr && raw.row_names.is_some());
+    let has_arrays = !is_annotated && raw.reading.array.is_some();
     let has_cells = format.has_cells();
     let unused = [
         ("array", options.array.is_some() && !has_arrays),
@@ -84,15 +86,15 @@ fn warn_of_unused_options(input: &Input, raw: &mut Raw) {
             options.feature_type.is_some() && raw.reading.feature_types.is_empty(),
         ),
         ("sheet", options.sheet.is_some() && format != Format::Xlsx),
-        ("layer", options.layer.is_some() && format != Format::H5ad),
-        ("obsm", options.obsm.is_some() && format != Format::H5ad),
+        ("layer", options.layer.is_some() && !is_annotated),
+        ("obsm", options.obsm.is_some() && !is_annotated),
         (
             "header",
-            options.header == Some(true) && !has_cells && !raw.reading.header,
+            options.header == Some(true) && !has_cells && raw.column_names.is_none(),
         ),
         (
             "row-names",
-            options.row_names == Some(true) && !has_cells && !raw.reading.row_names,
+            options.row_names == Some(true) && !has_cells && raw.row_names.is_none(),
         ),
         ("skip-lines", options.skip_lines > 0 && !has_cells),
     ];

@@ -33,6 +33,18 @@ pub enum Format {
     Hdf5,
     /// A series matrix of the Gene Expression Omnibus.
     GeoSeries,
+    /// A MuData file.
+    H5mu,
+    /// A loom file.
+    Loom,
+    /// A matrix in Cell Ranger's HDF5 layout.
+    CellRanger,
+    /// A Zarr store of AnnData, MuData or plain arrays.
+    Zarr,
+    /// A Parquet file.
+    Parquet,
+    /// An Arrow IPC file or stream.
+    Feather,
 }
 
 impl Format {
@@ -55,6 +67,12 @@ impl fmt::Display for Format {
             Self::H5ad => "AnnData",
             Self::Hdf5 => "HDF5 file",
             Self::GeoSeries => "GEO series matrix",
+            Self::H5mu => "MuData",
+            Self::Loom => "loom file",
+            Self::CellRanger => "Cell Ranger matrix",
+            Self::Zarr => "Zarr store",
+            Self::Parquet => "Parquet file",
+            Self::Feather => "Feather file",
         })
     }
 }

@@ -141,3 +141,24 @@ fn inspect_lists_the_types_of_feature_that_align_needs_a_choice_of() {
         &["--target-feature-type", "Peaks"],
     );
 }
+
+#[test]
+fn two_modalities_of_one_file_are_listed_and_aligned() {
+    let folder = Folder::new();
+    let file = include_bytes!("../../../ucoot-io/tests/fixtures/containers/both.h5mu");
+    folder.write("x.h5mu", file);
+    let listing = folder.run("inspect x.h5mu").stdout;
+    assert_mentions(
+        &listing,
+        &[
+            "--modality",
+            "prot, rna",
+            "--layer",
+            "double (in rna)",
+            "GEX, ADT",
+        ],
+    );
+    let summary = folder.json("align x.h5mu x.h5mu --source-modality rna --target-modality prot");
+    let shape = |side: &str| ["samples", "features"].map(|axis| number(&summary[side][axis]));
+    assert_eq!([shape("source"), shape("target")], [[4.0, 3.0], [2.0, 1.0]]);
+}

@@ -13,7 +13,7 @@ pub(super) enum Kind {
     Float,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Element {
     kind: Kind,
     size: usize,
@@ -47,22 +47,44 @@ impl Element {
             let bytes = &mut block[..(count - values.len()).min(BLOCK) * self.size];
             from.read_exact(bytes)
                 .map_err(|cause| input.unreadable(cause))?;
-            if self.big_endian {
-                bytes.chunks_exact_mut(self.size).for_each(<[u8]>::reverse);
-            }
             self.widen(bytes, &mut values);
         }
         Ok(values)
     }
 
-    fn widen(self, bytes: &[u8], values: &mut Vec<f64>) {
+    /// The exact value of one item, unless it is a float.
+    pub(super) fn integer(self, item: &[u8]) -> Option<i128> {
+        let push = |sum: u64, byte: &u8| sum << 8 | u64::from(*byte);
+        let bits = if self.big_endian {
+            item.iter().fold(0, push)
+        } else {
+            item.iter().rev().fold(0, push)
+        };
+        let unused = 64 - 8 * self.size.min(8);
+        match self.kind {
+            Kind::Signed => Some(((bits << unused) as i64 >> unused).into()),
+            Kind::Unsigned => Some(bits.into()),
+            Kind::Float => None,
+        }
+    }
+
+    /// Appends the numbers in `bytes`.
+    pub(super) fn widen(self, bytes: &[u8], values: &mut Vec<f64>) {
         fn each<const N: usize>(
-            bytes: &[u8],
+            (bytes, big_endian): (&[u8], bool),
             values: &mut Vec<f64>,
             widen: impl Fn([u8; N]) -> f64,
         ) {
-            values.extend(bytes.as_chunks().0.iter().map(|&item| widen(item)));
+            let items = bytes.as_chunks().0.iter().copied();
+            if big_endian {
+                values.extend(
+                    items.map(|item: [u8; N]| widen(std::array::from_fn(|k| item[N - 1 - k]))),
+                );
+            } else {
+                values.extend(items.map(widen));
+            }
         }
+        let bytes = (bytes, self.big_endian);
         match (self.kind, self.size) {
             (Kind::Signed, 1) => each(bytes, values, |b| i8::from_le_bytes(b).into()),
             (Kind::Signed, 2) => each(bytes, values, |b| i16::from_le_bytes(b).into()),

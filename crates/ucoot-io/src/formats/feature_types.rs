@@ -3,6 +3,7 @@
 use crate::input::Input;
 use crate::names::{list, quote};
 use crate::raw::Raw;
+use crate::roster::pick;
 use crate::{Choice, Result};
 
 const OPTION: &str = "feature-type";
@@ -18,9 +19,7 @@ pub(super) fn select(input: &Input, raw: &mut Raw, types: &[String]) -> Result<(
         )));
     }
     let known = distinct(types);
-    raw.reading
-        .choices
-        .extend(Choice::among(OPTION, known.clone()));
+    raw.reading.choices.extend(choice(types));
     let chosen = match &input.options.feature_type {
         Some(asked) => matching(input, asked, &known)?,
         None if known.len() == 1 => known,
@@ -39,13 +38,39 @@ pub(super) fn select(input: &Input, raw: &mut Raw, types: &[String]) -> Result<(
         .collect();
     if keep.len() < types.len() {
         raw.keep(&keep, true);
+        // The labels of a table that will be transposed belong to these columns.
+        if input.options.transpose
+            && raw
+                .labels
+                .as_ref()
+                .is_some_and(|all| all.len() == types.len())
+        {
+            raw.labels = raw.labels.as_ref().map(|all| pick(all, &keep));
+        }
     }
     raw.reading.feature_types = chosen;
     Ok(())
 }
 
+/// Records the types without choosing, and warns if there are several.
+pub(super) fn offer(input: &Input, raw: &mut Raw, types: &[String]) {
+    let known = distinct(types);
+    if known.len() > 1 {
+        raw.reading.warnings.push(format!(
+            "its features of several types ({}) were read together; {} chooses",
+            list(&known),
+            input.flag(OPTION)
+        ));
+    }
+    raw.reading.choices.extend(choice(types));
+}
+
+pub(super) fn choice(types: &[String]) -> Option<Choice> {
+    Choice::among(OPTION, distinct(types))
+}
+
 /// Each type once, in the order of its first feature.
-pub(super) fn distinct(types: &[String]) -> Vec<String> {
+fn distinct(types: &[String]) -> Vec<String> {
     let mut seen = std::collections::HashSet::new();
     types
         .iter()

@@ -5,6 +5,7 @@ use std::io::{self, Read, SeekFrom};
 use flate2::read::ZlibDecoder;
 
 use super::element::{Element, Kind};
+use super::item;
 use super::members::{Member, choose_labels, choose_table, note_others};
 use crate::input::{Input, Source, Stream};
 use crate::names::{flag_label, label, number_label, quote};
@@ -273,10 +274,7 @@ impl Reader<'_> {
     /// Labels from numbers, from the rows of a character matrix, or from a cell array of either.
     fn labels(&mut self, top_level: bool) -> Result<Vec<Option<String>>> {
         let (member, class) = self.head()?;
-        let count = member
-            .shape
-            .iter()
-            .fold(1usize, |count, &n| count.saturating_mul(n));
+        let count = item::count(&member.shape);
         self.input.afford(count, 64)?;
         match class.code {
             CELL if top_level => (0..count).map(|_| self.cell()).collect(),

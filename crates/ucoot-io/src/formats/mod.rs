@@ -1,16 +1,21 @@
 //! Handing a file to the reader of its format.
 
+#[cfg(feature = "codecs")]
+mod codecs;
 mod detect;
 mod element;
 mod feature_types;
-mod h5ad;
-mod hdf5;
+#[cfg(any(feature = "feather", feature = "parquet"))]
+mod frame;
+mod item;
 mod mat;
 mod members;
 mod mtx;
 pub(crate) mod npy;
 mod npz;
 mod tenx_folder;
+#[cfg(any(feature = "hdf5", feature = "zarr"))]
+mod tree;
 mod xlsx;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -19,11 +24,13 @@ use crate::input::{Input, Source};
 use crate::names::number_label;
 use crate::raw::{Data, Raw};
 use crate::text::{self, Cells};
-use crate::{Format, Result};
+use crate::{Error, Format, Result};
 
 /// Reads the matrix of a file of any format.
 pub(crate) fn read(input: &Input) -> Result<Raw> {
-    let mut raw = if input.path.is_dir() {
+    let mut raw = if detect::is_zarr_folder(input.path) {
+        guarded(input, || read_zarr(input, None))?
+    } else if input.path.is_dir() {
         let path = &tenx_folder::matrix_in(input)?;
         read_file(&Input { path, ..*input })?
     } else {
@@ -49,19 +56,43 @@ fn guarded<T>(input: &Input, read: impl FnOnce() -> Result<T>) -> Result<T> {
 
 fn read_raw(input: &Input, source: Source, format: Format) -> Result<Raw> {
     match format {
+        Format::Text => text::read(input, source),
         Format::Npy => npy::read(input, source),
         Format::Npz => match npz::Archive::open(input, source)? {
             archive if archive.is_workbook() => xlsx::read(input, archive),
+            archive if detect::zarr_root(archive.names()).is_some() => {
+                read_zarr(input, Some(archive))
+            }
             archive => archive.read(input),
         },
         Format::Mat => mat::read(input, source),
         Format::MatrixMarket => tenx_folder::add_names(input, mtx::read(input, source)?),
-        Format::Hdf5 => match hdf5::Store::open(input, source)? {
-            store if store.contains("obs") && store.contains("var") => h5ad::read(&store),
-            store => store.read(),
-        },
-        _ => text::read(input, source),
+        #[cfg(feature = "hdf5")]
+        Format::Hdf5 => tree::hdf5::read(input, source),
+        #[cfg(feature = "parquet")]
+        Format::Parquet => frame::read(input, &frame::parquet::Parquet::open(input, source)?),
+        #[cfg(feature = "feather")]
+        Format::Feather => frame::read(
+            input,
+            &frame::feather::Feather::open(input, &source.into_bytes(input)?)?,
+        ),
+        _ => Err(switched_off(input, format)),
     }
+}
+
+#[cfg(feature = "zarr")]
+use tree::zarr::read as read_zarr;
+
+#[cfg(not(feature = "zarr"))]
+fn read_zarr(input: &Input, _: Option<npz::Archive>) -> Result<Raw> {
+    Err(switched_off(input, Format::Zarr))
+}
+
+fn switched_off(input: &Input, format: Format) -> Error {
+    let feature = format!("{format:?}").to_lowercase();
+    input.error(format!(
+        "reading it needs the cargo feature `{feature}` of ucoot-io, which this build lacks"
+    ))
 }
 
 /// Reads a file of any format as rows of text, blank ones included.
@@ -76,6 +107,13 @@ pub(crate) fn read_cells(input: &Input, spaces: bool) -> Result<Vec<Cells>> {
             archive if archive.is_workbook() => xlsx::read_cells(input, archive),
             archive => number_cells(input, archive.read(input)?),
         },
+        #[cfg(feature = "parquet")]
+        Format::Parquet => frame::read_cells(input, &frame::parquet::Parquet::open(input, source)?),
+        #[cfg(feature = "feather")]
+        Format::Feather => frame::read_cells(
+            input,
+            &frame::feather::Feather::open(input, &source.into_bytes(input)?)?,
+        ),
         _ => number_cells(input, read_raw(input, source, format)?),
     })
 }

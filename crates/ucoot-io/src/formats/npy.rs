@@ -3,8 +3,9 @@
 use std::io::Read;
 
 use super::element::{Element, Kind};
+use super::item::{Stored, count};
 use crate::input::{Input, Source};
-use crate::names::{flag_label, label, number_label, quote};
+use crate::names::{label, quote};
 use crate::raw::{Raw, matrix_shape, transposed};
 use crate::{Format, Result};
 
@@ -92,25 +93,12 @@ impl Header {
         })
     }
 
-    /// The type's letter, its size, and whether it is big-endian.
-    fn parts(&self) -> Option<(char, usize, bool)> {
-        let mut code = self.descr.trim_start_matches(['<', '>', '|', '=']).chars();
-        Some((
-            code.next()?,
-            code.as_str().parse().ok()?,
-            self.descr.starts_with('>'),
-        ))
-    }
-
     fn element(&self) -> Option<Element> {
-        let (letter, size, big_endian) = self.parts()?;
-        let kind = match letter {
-            'i' => Kind::Signed,
-            'u' | 'b' => Kind::Unsigned,
-            'f' => Kind::Float,
-            _ => return None,
-        };
-        Element::new(kind, size, big_endian)
+        match Stored::from_numpy(&self.descr)? {
+            Stored::Number(element) => Some(element),
+            Stored::Flag => Element::new(Kind::Unsigned, 1, false),
+            _ => None,
+        }
     }
 
     pub(super) fn is_numeric(&self) -> bool {
@@ -119,10 +107,7 @@ impl Header {
 
     /// The number of items, once it is known that they fit the limit and the file holds them.
     fn count(&self, input: &Input, stored_size: usize, size_in_memory: usize) -> Result<usize> {
-        let count = self
-            .shape
-            .iter()
-            .fold(1usize, |count, &n| count.saturating_mul(n));
+        let count = count(&self.shape);
         input.afford(count, size_in_memory)?;
         if (count as u64).saturating_mul(stored_size as u64) > self.available {
             return Err(input.damaged(format!(
@@ -148,40 +133,14 @@ impl Header {
 
     /// The items as labels, whether they are numbers or text.
     pub(crate) fn labels(&self, input: &Input, from: &mut dyn Read) -> Result<Vec<Option<String>>> {
-        if self.is_numeric() {
-            self.count(input, 1, 64)?;
-            let is_flag = matches!(self.parts(), Some(('b', ..)));
-            return Ok(self
-                .numbers(input, from)?
-                .into_iter()
-                .map(if is_flag { flag_label } else { number_label })
-                .collect());
-        }
-        let Some((letter @ ('U' | 'S'), length @ 1..=0xffff, big_endian)) = self.parts() else {
-            return Err(self.unsupported(input, "array.astype(str)"));
-        };
-        let mut item = vec![0; if letter == 'U' { 4 * length } else { length }];
-        let count = self.count(input, item.len(), 64 + item.len())?;
-        let code = if big_endian {
-            u32::from_be_bytes
-        } else {
-            u32::from_le_bytes
-        };
-        let read_one = |_| {
-            from.read_exact(&mut item)
-                .map_err(|cause| input.unreadable(cause))?;
-            let text: String = if letter == 'U' {
-                item.as_chunks()
-                    .0
-                    .iter()
-                    .map(|&unit| char::from_u32(code(unit)).unwrap_or('\u{fffd}'))
-                    .collect()
-            } else {
-                String::from_utf8_lossy(&item).into()
-            };
-            Ok(label(text.trim_end_matches('\0')))
-        };
-        (0..count).map(read_one).collect()
+        let stored = Stored::from_numpy(&self.descr)
+            .ok_or_else(|| self.unsupported(input, "array.astype(str)"))?;
+        let count = self.count(input, stored.size(), 64 + 2 * stored.size())?;
+        let (mut bytes, mut texts) = (vec![0; count * stored.size()], Vec::<String>::new());
+        from.read_exact(&mut bytes)
+            .map_err(|cause| input.unreadable(cause))?;
+        stored.unpack(&bytes, &mut texts);
+        Ok(texts.iter().map(|text| label(text)).collect())
     }
 
     fn unsupported(&self, input: &Input, conversion: &str) -> crate::Error {

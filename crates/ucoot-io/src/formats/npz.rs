@@ -29,14 +29,26 @@ impl Archive {
             .any(|name| name == "[Content_Types].xml" || name == "xl/workbook.xml")
     }
 
-    /// The first megabyte of an entry as text, or as much of it as can be read.
-    pub(super) fn start_of(&mut self, name: &str) -> String {
-        let mut bytes = Vec::new();
-        if let Ok(entry) = self.zip.by_name(name) {
-            // Damage is reported when every entry is checked.
-            let _ = entry.take(1 << 20).read_to_end(&mut bytes);
-        }
-        String::from_utf8_lossy(&bytes).into()
+    pub(super) fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The entry `name`, if there is one.
+    pub(super) fn bytes_of(&mut self, input: &Input, name: &str) -> Result<Option<Vec<u8>>> {
+        let Some(index) = self.zip.index_for_name(name) else {
+            return Ok(None);
+        };
+        let mut entry = self
+            .zip
+            .by_index(index)
+            .map_err(|error| input.damaged(error))?;
+        let size = entry.size();
+        let mut bytes = input.room(size as usize)?;
+        (&mut entry)
+            .take(size)
+            .read_to_end(&mut bytes)
+            .map_err(|cause| input.unreadable(cause))?;
+        verified(input, Some(bytes), &mut entry)
     }
 
     /// Gives the stream back once every entry has proved intact and their total fits the limit.
@@ -98,9 +110,8 @@ impl Archive {
             })?);
         }
         if members.is_empty() {
-            return Err(
-                input.error("this zip archive is neither .npz nor .xlsx; unpack it, or export CSV")
-            );
+            return Err(input
+                .error("this zip archive is not .npz, .xlsx or Zarr; unpack it, or export CSV"));
         }
         let has = |name: &str| members.iter().any(|member| member.name == name);
         if input.options.array.is_none() && ["format", "shape", "data"].into_iter().all(has) {

@@ -9,6 +9,7 @@ use std::mem::swap;
 pub(crate) use sparse::{Entry, decompress, expand, index, stored_count};
 
 use crate::input::Input;
+use crate::names::quote;
 use crate::table::{keep_columns, name_or_index};
 use crate::{Format, Kept, Reading, Result};
 
@@ -66,6 +67,53 @@ impl Raw {
             return Err(input.damaged("the number of values does not match the shape"));
         }
         Ok(Self::new(format, Data::Dense(values), rows, columns))
+    }
+
+    /// A dense matrix from named blocks of columns, each row-major with `rows` rows. The columns of
+    /// a block that is wider than one are numbered.
+    pub(crate) fn from_blocks(
+        input: &Input,
+        rows: usize,
+        blocks: Vec<(String, Vec<f64>)>,
+    ) -> Result<Self> {
+        const BAND: usize = 32;
+        let mut names = Vec::new();
+        for (name, block) in &blocks {
+            match block
+                .len()
+                .checked_div(rows)
+                .filter(|width| width * rows == block.len())
+            {
+                Some(1) => names.push(name.clone()),
+                Some(width @ 2..) => {
+                    input.afford(names.len() + width, 32 + name.len())?;
+                    names.extend((0..width).map(|k| format!("{name}[{k}]")));
+                }
+                _ => {
+                    return Err(
+                        input.damaged(format!("the column {} has the wrong length", quote(name)))
+                    );
+                }
+            }
+        }
+        let columns = names.len();
+        input.afford(rows * columns, 16)?;
+        let mut values = input.room(rows * columns)?;
+        for top in (0..rows).step_by(BAND) {
+            let (band, mut left) = (top..rows.min(top + BAND), 0);
+            values.resize(band.end * columns, 0.0);
+            for (_, block) in &blocks {
+                let width = block.len() / rows;
+                for i in band.clone() {
+                    values[i * columns + left..][..width]
+                        .copy_from_slice(&block[i * width..][..width]);
+                }
+                left += width;
+            }
+        }
+        let mut raw = Self::new(Format::Memory, Data::Dense(values), rows, columns);
+        raw.column_names = Some(names);
+        Ok(raw)
     }
 
     /// Visits each stored cell: its row, its column and its value.

@@ -99,7 +99,11 @@ impl Raw {
         Ok(column.into_iter().map(number_label).collect())
     }
 
-    fn check_values(&self, input: &Input, is_kept: impl Fn(&usize) -> bool) -> Result<()> {
+    pub(crate) fn check_values(
+        &self,
+        input: &Input,
+        is_kept: impl Fn(&usize) -> bool,
+    ) -> Result<()> {
         let options = input.options;
         let allowed = |value: f64| {
             value.is_finite()
@@ -115,13 +119,11 @@ impl Raw {
         } else {
             ("infinite", "replace it".into())
         };
-        let names = self.column_names.as_deref();
-        let name = names
-            .map(|names| format!(" of {}", quote(&names[j])))
-            .unwrap_or_default();
+        let name = self.column_names.as_ref().map(|names| quote(&names[j]));
+        let column = name.unwrap_or_else(|| j.to_string());
         let flag = input.flag("drop-columns");
         let problem =
-            format!("the value{name} is {what}; {remedy}, or leave the column out with {flag} {j}");
+            format!("the value is {what}; {remedy}, or leave the column out with {flag} {column}");
         Err(input.error_at(i + 1, Some(j), problem))
     }
 

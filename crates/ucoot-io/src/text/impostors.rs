@@ -42,7 +42,11 @@ pub(super) fn check_features(
         };
         let as_index = feature.as_index()?;
         warnings.extend(as_index.or_else(|| feature.as_unheaded_labels()));
-        warnings.extend(feature.as_headed_labels());
+        warnings.extend(
+            feature
+                .heading()
+                .and_then(|heading| warn_of_label_heading(input, heading)),
+        );
     }
     Ok(())
 }
@@ -130,20 +134,18 @@ impl Feature<'_> {
             "only column {name} holds whole numbers, and it was read as a feature; if they are labels, pass {flag} {name}{or_names}"
         ))
     }
+}
 
-    fn as_headed_labels(&self) -> Option<String> {
-        let heading = self.heading()?;
-        let words = ["label", "labels", "class", "target", "cluster"];
-        words
-            .iter()
-            .any(|word| heading.eq_ignore_ascii_case(word))
-            .then(|| {
-                let (name, flag) = (self.name(), self.input.flag("label-column"));
-                format!(
-                    "column {name} was read as a feature; if it holds labels, pass {flag} {name}"
-                )
-            })
-    }
+/// A warning if a feature's heading says that it holds labels.
+pub(crate) fn warn_of_label_heading(input: &Input, heading: &str) -> Option<String> {
+    let words = ["label", "labels", "class", "target", "cluster"];
+    words
+        .iter()
+        .any(|word| heading.eq_ignore_ascii_case(word))
+        .then(|| {
+            let (name, flag) = (quote(heading), input.flag("label-column"));
+            format!("column {name} was read as a feature; if it holds labels, pass {flag} {name}")
+        })
 }
 
 /// Whether column `k` varies in whole numbers while every other has fractions, in a table too large for

@@ -57,7 +57,7 @@ pub(crate) fn counts_up(mut values: impl Iterator<Item = f64>) -> bool {
 }
 
 /// Whether a heading says that its column identifies rows.
-pub(super) fn is_index_heading(heading: &str) -> bool {
+pub(crate) fn is_index_heading(heading: &str) -> bool {
     const WORDS: [&str; 19] = [
         "",
         "#",
@@ -84,6 +84,13 @@ pub(super) fn is_index_heading(heading: &str) -> bool {
         || ["_id", " id", ".id", "-id"]
             .iter()
             .any(|end| lower.ends_with(end))
+}
+
+pub(crate) fn warn_of_numbers_as_names(input: &Input) -> String {
+    let flag = input.flag("row-names");
+    format!(
+        "the first column's numbers were read as row names; if they are a feature, pass {flag} no"
+    )
 }
 
 /// What is known of a file while its layout is worked out.
@@ -265,11 +272,7 @@ impl Judge<'_> {
                             && rows.len() > 1
                             && !column().any(|cell| cell.text.contains(','))));
                 if likely && !certain {
-                    let flag = input.flag("row-names");
-                    let warning = format!(
-                        "the first column's numbers were read as row names; if they are a feature, pass {flag} no"
-                    );
-                    self.reading.warnings.push(warning);
+                    self.reading.warnings.push(warn_of_numbers_as_names(input));
                 }
                 certain || likely
             }

@@ -15,7 +15,8 @@ mod text_columns;
 
 pub(crate) use decode::decode;
 pub use decode::decode_text;
-pub(crate) use layout::counts_up;
+pub(crate) use impostors::warn_of_label_heading;
+pub(crate) use layout::{counts_up, is_index_heading, warn_of_numbers_as_names};
 
 use crate::input::{Input, Source};
 use crate::raw::Raw;

@@ -1,8 +1,11 @@
 //! Cut, damaged and oversized files end in a table or an error about the input.
 
+use std::fs;
+use std::path::{Path, PathBuf};
+
 use ucoot_io::{Error, read_labels, read_pairs, read_table, write_npy};
 
-use crate::{VALUES, assert_refused, fixture, gzip, options, read};
+use crate::{assert_refused, container, fixture, gzip, options, read, unzipped};
 
 /// A xorshift generator: the next number below a bound.
 fn seeded(mut state: u64) -> impl FnMut(usize) -> usize {
@@ -42,45 +45,121 @@ fn check(result: Result<ucoot_io::Table, Error>, own_parser: bool) {
     }
 }
 
+/// Copies of `whole`, a quarter of them cut short and the others with a few bytes changed.
+fn damaged(whole: &[u8], count: usize, seed: u64) -> impl Iterator<Item = Vec<u8>> {
+    let mut below = seeded(seed);
+    // HDF5 files are mostly padding, where damage tests nothing.
+    let used: Vec<_> = (0..whole.len())
+        .filter(|&k| k == 0 || whole[k.saturating_sub(7)..=k].iter().any(|&b| b != 0))
+        .collect();
+    (0..count).map(move |round| {
+        let mut bytes = whole.to_vec();
+        if round % 4 == 0 {
+            bytes.truncate(below(whole.len()));
+        } else {
+            for _ in 0..=below(3) {
+                bytes[used[below(used.len())]] = [0, 0xff, 0x7f, below(256) as u8][below(4)];
+            }
+        }
+        bytes
+    })
+}
+
+const LIMIT: &str = "max-memory = 8000000";
+
+/// Each file is given with its label column and any other options.
+fn damage_each(files: &[(&str, &str, &str)], own_parser: bool) {
+    for ((name, labels, more), seed) in files.iter().zip(1..) {
+        let (whole, toml) = (
+            fs::read(fixture(name)).unwrap(),
+            format!("{LIMIT}; label-column = '{labels}'; {more}"),
+        );
+        read(&whole, &toml).unwrap_or_else(|error| panic!("{name}: {error}"));
+        damaged(&whole, rounds(), seed).for_each(|bytes| check(read(bytes, &toml), own_parser));
+    }
+}
+
 #[test]
 fn damaged_binary_files_never_panic() {
-    let mut below = seeded(1);
-    for (name, labels) in [
-        ("fortran.npy", "-1"),
-        ("labelled.npz", "types"),
-        ("csr.npz", "0"),
-        ("plain.mat", "cells"),
-        ("sparse.mat", "codes"),
-        ("dense.mtx", "0"),
-        ("tenx/matrix.mtx.gz", "0"),
-        ("one.xlsx", "CD4"),
-        ("v73.mat", "codes"),
-        ("csr-gzip.h5ad", "type"),
-        ("csc-lzf.h5ad", "type"),
-        ("full.h5ad", "nullable"),
-    ] {
-        let whole = std::fs::read(fixture(name)).unwrap();
-        // HDF5 files are mostly padding, where damage tests nothing.
-        let used: Vec<_> = (0..whole.len())
-            .filter(|&k| whole[k.saturating_sub(7)..=k].iter().any(|&b| b != 0))
-            .collect();
-        let own_parser = !name.ends_with("h5ad") && !["one.xlsx", "v73.mat"].contains(&name);
-        for round in 0..rounds() {
-            let mut bytes = whole.clone();
-            if round % 4 == 0 {
-                bytes.truncate(below(whole.len()));
+    let files = [
+        ("fortran.npy", "-1", ""),
+        ("labelled.npz", "types", ""),
+        ("csr.npz", "0", ""),
+        ("plain.mat", "cells", ""),
+        ("sparse.mat", "codes", ""),
+        ("users/logical-sparse.mat", "0", ""),
+        ("dense.mtx", "0", ""),
+        ("tenx/matrix.mtx.gz", "0", ""),
+        ("users/GSE0000000_series_matrix.txt", "title", ""),
+        ("containers/anndata-3.zarr.zip", "type", ""),
+        ("containers/zstd.feather", "type", ""),
+        ("containers/polars.arrows", "type", ""),
+        ("containers/typed.feather", "day", "missing = 'zero'"),
+    ];
+    damage_each(&files, true);
+}
+
+#[test]
+fn damaged_containers_end_in_a_table_or_an_error() {
+    let files = [
+        ("one.xlsx", "CD4", ""),
+        ("v73.mat", "codes", ""),
+        ("csr-gzip.h5ad", "type", ""),
+        ("csc-lzf.h5ad", "type", ""),
+        ("full.h5ad", "nullable", ""),
+        ("users/10x-two-types.h5", "0", "feature-type = 'all'"),
+        ("containers/newest.h5", "type", ""),
+        ("containers/newest.h5", "flag", "array = 'stored/roomy-lzf'"),
+        ("containers/records.h5ad", "type", "obsm = 'pca'"),
+        ("containers/both.h5mu", "donor", "modality = 'prot'"),
+        ("containers/small.loom", "type", ""),
+        ("containers/zstd.parquet", "type", ""),
+        ("containers/lz4.parquet", "type", ""),
+        ("containers/typed.parquet", "day", "missing = 'zero'"),
+    ];
+    damage_each(&files, false);
+}
+
+fn files_under(folder: &Path) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> = paths
+        .flat_map(|path| {
+            if path.is_dir() {
+                files_under(&path)
             } else {
-                for _ in 0..=below(3) {
-                    bytes[used[below(used.len())]] = [0, 0xff, 0x7f, below(256) as u8][below(4)];
-                }
+                vec![path]
             }
-            check(
-                read(
-                    bytes,
-                    &format!("max-memory = 8000000; label-column = '{labels}'"),
-                ),
-                own_parser,
-            );
+        })
+        .collect();
+    files.sort();
+    files
+}
+
+#[test]
+fn a_damaged_file_of_a_zarr_store_never_panics() {
+    for (name, folder, toml) in [
+        ("anndata-2.zarr.zip", "", "label-column = 'type'"),
+        ("anndata-3.zarr.zip", "", "label-column = 'type'"),
+        ("shards.zarr.zip", "", ""),
+        ("codecs.zarr.zip", "blosclz-1", ""),
+        ("codecs.zarr.zip", "lz4-2", ""),
+    ] {
+        let (_dir, store) = unzipped(name);
+        let (store, options) = (store.join(folder), options(&format!("{LIMIT}; {toml}")));
+        let (files, intact) = (files_under(&store), read_table(&store, &options).unwrap());
+        for (file, seed) in files.iter().zip(1..) {
+            let whole = fs::read(file).unwrap();
+            for bytes in damaged(&whole, rounds().div_ceil(files.len()).max(4), seed) {
+                fs::write(file, &bytes).unwrap();
+                let outcome = read_table(&store, &options);
+                if let (Ok(table), true) = (&outcome, bytes.len() < whole.len()) {
+                    assert_eq!(*table, intact, "{} cut at {}", file.display(), bytes.len());
+                }
+                check(outcome, true);
+            }
+            fs::write(file, whole).unwrap();
         }
     }
 }
@@ -93,13 +172,46 @@ fn a_cut_binary_file_is_never_a_smaller_table() {
         "sparse.mat",
         "tenx/matrix.mtx.gz",
         "one.xlsx",
+        "users/10x-v3.h5",
+        "containers/small.loom",
+        "containers/shards.zarr.zip",
+        "containers/zstd.parquet",
+        "containers/zstd.feather",
+        "containers/polars.arrows",
     ] {
-        let whole = std::fs::read(fixture(name)).unwrap();
+        let whole = fs::read(fixture(name)).unwrap();
+        let intact = read(&whole, "").unwrap();
         for length in (1..whole.len()).step_by(1 + whole.len() / 150) {
             if let Ok(table) = read(&whole[..length], "") {
-                assert_eq!(table.values(), VALUES, "{name} cut at {length}");
+                assert_eq!(table.values(), intact.values(), "{name} cut at {length}");
             }
         }
+    }
+}
+
+#[test]
+fn every_container_obeys_the_limit() {
+    for (name, toml) in [
+        ("newest.h5", "max-memory = 100"),
+        ("both.h5mu", "max-memory = 200; modality = 'rna'"),
+        ("genomes.h5", "max-memory = 200; array = 'hg19'"),
+        ("codecs.zarr.zip", "max-memory = 30000; array = 'zstd-1'"),
+        ("zeros.parquet", "max-memory = 1000000"),
+        ("zeros.feather", "max-memory = 1000000"),
+    ] {
+        let outcome = container(name, toml);
+        assert!(
+            matches!(outcome, Err(Error::TooLarge { .. })),
+            "{name}: {outcome:?}"
+        );
+        assert!(
+            container(
+                name,
+                &toml.replacen("max-memory = ", "max-memory = 9999", 1)
+            )
+            .is_ok(),
+            "{name}"
+        );
     }
 }
 

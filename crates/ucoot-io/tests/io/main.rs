@@ -1,7 +1,9 @@
 //! Tests of `ucoot-io` through its public interface.
 
+mod containers;
 mod damage;
 mod formats;
+mod frames;
 mod lists;
 mod missing;
 mod real_data;
@@ -9,6 +11,7 @@ mod results;
 mod tables;
 mod tenx;
 mod text;
+mod users;
 mod workbooks;
 
 use std::path::{Path, PathBuf};
@@ -26,6 +29,30 @@ fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("tests/fixtures")
         .join(name)
+}
+
+fn container(name: &str, toml: &str) -> Result<Table, Error> {
+    read_table(fixture("containers").join(name), &options(toml))
+}
+
+/// The Zarr store in a zipped fixture as a folder, which lasts as long as the first value.
+fn unzipped(name: &str) -> (tempfile::TempDir, PathBuf) {
+    let dir = tempfile::tempdir().unwrap();
+    let file = std::fs::File::open(fixture("containers").join(name)).unwrap();
+    zip::ZipArchive::new(file)
+        .unwrap()
+        .extract(dir.path())
+        .unwrap();
+    let store = dir.path().join("store");
+    (dir, store)
+}
+
+#[track_caller]
+fn assert_named(table: &Table) {
+    let file = &table.reading().file;
+    assert_eq!(table.values(), VALUES, "{file}");
+    assert_eq!(table.row_names().expect(file), ROWS, "{file}");
+    assert_eq!(table.column_names().expect(file), COLUMNS, "{file}");
 }
 
 /// Options from TOML, with `; ` between keys.

@@ -52,11 +52,13 @@ pub(crate) fn read_cells(input: &Input, archive: Archive) -> Result<Vec<Cells>> 
 
 /// The sheet asked for, or else the only one with numbers, or else the only one with anything.
 fn choose(input: &Input, mut archive: Archive, is_table: bool) -> Result<Sheet> {
-    let settings = archive.start_of("xl/workbook.xml");
+    let settings = archive
+        .bytes_of(input, "xl/workbook.xml")?
+        .unwrap_or_default();
     let mut book = Book {
         file: Xlsx::new(archive.into_checked_stream(input)?)
             .map_err(|error| input.damaged(error))?,
-        recalculates: settings.contains("fullCalcOnLoad=\"1\""),
+        recalculates: String::from_utf8_lossy(&settings).contains("fullCalcOnLoad=\"1\""),
         has_comments: is_table,
     };
     let names = book.file.sheet_names();
