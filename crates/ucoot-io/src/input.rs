@@ -56,12 +56,13 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// How to go on after a missing value.
+    /// How to go on after a missing value. Weights and costs have no policy for one.
     pub(crate) fn missing_advice(&self) -> String {
-        format!(
-            "pass {} drop-rows, drop-columns, mean or zero",
-            self.flag("missing")
-        )
+        if self.wants_vector || self.options.allow_infinite {
+            return "fill it in".into();
+        }
+        let flag = self.flag("missing");
+        format!("pass {flag} drop-rows, drop-columns, mean or zero")
     }
 
     /// An error at a row counted from 1 and a column counted from 0.

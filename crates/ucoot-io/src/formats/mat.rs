@@ -263,12 +263,10 @@ impl Reader<'_> {
         if values.len() != count {
             return Err(input.damaged("the number of values does not match the shape"));
         }
-        Raw::from_array(
-            input,
-            Format::Mat,
-            transposed(input, &values, columns, rows)?,
-            &[rows, columns],
-        )
+        let values = transposed(input, &values, columns, rows)?;
+        let mut raw = Raw::from_array(input, Format::Mat, values, &[rows, columns])?;
+        raw.is_boolean = class.logical;
+        Ok(raw)
     }
 
     /// Labels from numbers, from the rows of a character matrix, or from a cell array of either.

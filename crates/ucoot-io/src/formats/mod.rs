@@ -21,7 +21,7 @@ mod xlsx;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::input::{Input, Source};
-use crate::names::number_label;
+use crate::names::{flag_label, number_label};
 use crate::raw::{Data, Raw};
 use crate::text::{self, Cells};
 use crate::{Error, Format, Result};
@@ -105,7 +105,7 @@ pub(crate) fn read_cells(input: &Input, spaces: bool) -> Result<Vec<Cells>> {
         Format::Npy => npy_cells(input, source),
         Format::Npz => match npz::Archive::open(input, source)? {
             archive if archive.is_workbook() => xlsx::read_cells(input, archive),
-            archive => number_cells(input, archive.read(input)?),
+            archive => array_cells(input, archive.read(input)?),
         },
         #[cfg(feature = "parquet")]
         Format::Parquet => frame::read_cells(input, &frame::parquet::Parquet::open(input, source)?),
@@ -114,7 +114,7 @@ pub(crate) fn read_cells(input: &Input, spaces: bool) -> Result<Vec<Cells>> {
             input,
             &frame::feather::Feather::open(input, &source.into_bytes(input)?)?,
         ),
-        _ => number_cells(input, read_raw(input, source, format)?),
+        _ => array_cells(input, read_raw(input, source, format)?),
     })
 }
 
@@ -122,7 +122,7 @@ pub(crate) fn read_cells(input: &Input, spaces: bool) -> Result<Vec<Cells>> {
 fn npy_cells(input: &Input, mut source: Source) -> Result<Vec<Cells>> {
     let head = source.head(input)?;
     if !npy::Header::read(input, &mut &head[..], u64::MAX).is_ok_and(|head| head.shape.len() < 2) {
-        return number_cells(input, npy::read(input, source)?);
+        return array_cells(input, npy::read(input, source)?);
     }
     let (mut stream, length) = source.into_stream(input)?;
     let labels = npy::Header::read(input, &mut stream, length)?.labels(input, &mut stream)?;
@@ -133,15 +133,46 @@ fn npy_cells(input: &Input, mut source: Source) -> Result<Vec<Cells>> {
     Ok(labels.into_iter().zip(1..).map(row).collect())
 }
 
-fn number_cells(input: &Input, raw: Raw) -> Result<Vec<Cells>> {
-    let (Data::Dense(values), 1..) = (raw.data, raw.columns) else {
-        return Err(input.error("expected a list, but found a sparse or empty matrix"));
+/// The labels that were asked for, after any names, or else the matrix itself.
+fn array_cells(input: &Input, raw: Raw) -> Result<Vec<Cells>> {
+    let rows: Vec<Vec<String>> = match (raw.labels, &input.options.label_column, raw.data) {
+        (Some(labels), Some(column), _) => {
+            let texts = [column.as_str().into()]
+                .into_iter()
+                .chain(labels.into_iter().map(Option::unwrap_or_default));
+            let mut names = raw
+                .row_names
+                .map(|names| [String::new()].into_iter().chain(names));
+            texts
+                .map(|text| {
+                    names
+                        .as_mut()
+                        .and_then(Iterator::next)
+                        .into_iter()
+                        .chain([text])
+                        .collect()
+                })
+                .collect()
+        }
+        (_, _, Data::Dense(values)) if raw.columns > 0 => {
+            input.afford(values.len(), 96)?;
+            let spell = if raw.is_boolean {
+                flag_label
+            } else {
+                number_label
+            };
+            let row = |row: &[f64]| {
+                row.iter()
+                    .map(|&value| spell(value).unwrap_or_default())
+                    .collect()
+            };
+            values.chunks(raw.columns).map(row).collect()
+        }
+        _ => return Err(input.error("expected a list, but found a sparse or empty matrix")),
     };
-    input.afford(values.len(), 96)?;
-    let cell = |&value: &f64| number_label(value).unwrap_or_default();
-    let row = |(row, line): (&[f64], _)| Cells {
-        line,
-        cells: row.iter().map(cell).collect(),
-    };
-    Ok(values.chunks(raw.columns).zip(1..).map(row).collect())
+    Ok(rows
+        .into_iter()
+        .zip(1..)
+        .map(|(cells, line)| Cells { line, cells })
+        .collect())
 }

@@ -11,14 +11,7 @@ use crate::{Format, Result};
 
 pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
     let (mut stream, length) = source.into_stream(input)?;
-    let header = Header::read(input, &mut stream, length)?;
-    matrix_shape(input, &header.shape)?;
-    Raw::from_array(
-        input,
-        Format::Npy,
-        header.numbers(input, &mut stream)?,
-        &header.shape,
-    )
+    Header::read(input, &mut stream, length)?.matrix(input, &mut stream)
 }
 
 pub(crate) struct Header {
@@ -116,6 +109,13 @@ impl Header {
             )));
         }
         Ok(count)
+    }
+
+    pub(super) fn matrix(&self, input: &Input, from: &mut dyn Read) -> Result<Raw> {
+        matrix_shape(input, &self.shape)?;
+        let mut raw = Raw::from_array(input, Format::Npy, self.numbers(input, from)?, &self.shape)?;
+        raw.is_boolean = Stored::from_numpy(&self.descr) == Some(Stored::Flag);
+        Ok(raw)
     }
 
     /// The values in row-major order.

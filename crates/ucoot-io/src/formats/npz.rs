@@ -123,9 +123,11 @@ impl Archive {
             choose_table(input, &members)?,
             choose_labels(input, &members)?,
         );
-        let Member { name, shape, .. } = &members[table];
-        matrix_shape(input, shape)?;
-        let mut raw = Raw::from_array(input, Format::Npz, self.numbers(input, name)?, shape)?;
+        let name = &members[table].name;
+        let mut raw = self.with_header(input, name, |header, from| {
+            verified(input, header.matrix(input, from)?, from)
+        })?;
+        raw.reading.format = Format::Npz;
         raw.reading.array = Some(name.clone());
         if let Some(k) = labels {
             raw.labels = Some(self.labels(input, &members[k].name)?);

@@ -23,6 +23,8 @@ pub(crate) enum Data {
 #[derive(Debug, Clone)]
 pub(crate) struct Raw {
     pub(crate) data: Data,
+    /// The values were stored as booleans, which matters if they are labels.
+    pub(crate) is_boolean: bool,
     pub(crate) rows: usize,
     pub(crate) columns: usize,
     pub(crate) row_names: Option<Vec<String>>,
@@ -43,6 +45,7 @@ impl Raw {
         };
         Self {
             data,
+            is_boolean: false,
             rows,
             columns,
             row_names: None,

@@ -3,7 +3,7 @@
 use super::sparse::{densify, merge_repeats};
 use super::{Data, Raw};
 use crate::input::Input;
-use crate::names::{number_label, quote, tidy_labels};
+use crate::names::{flag_label, number_label, quote, tidy_labels};
 use crate::table::name_or_index;
 use crate::{Result, Table, variance};
 
@@ -96,7 +96,12 @@ impl Raw {
         input.afford(self.rows, 64)?;
         let mut column = vec![0.0; self.rows];
         self.each_cell(|i, k, value| column[i] += if k == j { value } else { 0.0 });
-        Ok(column.into_iter().map(number_label).collect())
+        let spell = if self.is_boolean {
+            flag_label
+        } else {
+            number_label
+        };
+        Ok(column.into_iter().map(spell).collect())
     }
 
     pub(crate) fn check_values(

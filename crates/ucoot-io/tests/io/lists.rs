@@ -170,3 +170,38 @@ fn a_label_is_spelled_alike_from_text_and_arrays() {
         assert_eq!(labels(codes.replace(' ', "\n").as_bytes()), codes);
     }
 }
+
+#[test]
+fn a_container_can_be_the_label_file() {
+    for (file, toml, expected) in [
+        (
+            "containers/newest.h5",
+            "array = 'flag'",
+            "true false false true",
+        ),
+        ("containers/newest.h5", "array = 'dose'", "0.1 0.2 2 0.1"),
+        ("containers/newest.h5", "label-column = 'type'", "T B - T"),
+        (
+            "types.npz",
+            "array = 'flags'; label-column = 1; header = false",
+            "false true false true",
+        ),
+        ("labelled.npz", "label-column = 'types'", "T B - T"),
+    ] {
+        let labels = read_labels(fixture(file), 4, &options(toml)).unwrap();
+        assert_eq!(spelled(&labels), expected, "{file}: {toml}");
+    }
+    let toml = format!(
+        "label-file = '{}'; label-column = 'type'",
+        fixture("full.h5ad").display()
+    );
+    assert_eq!(
+        spelled(
+            read("id,a\nc2,0.5\nc1,2\n", &toml)
+                .unwrap()
+                .labels()
+                .unwrap()
+        ),
+        "B T"
+    );
+}

@@ -1,6 +1,6 @@
 //! AnnData's data frames, such as `obs` and `var`, in each layout that it has had.
 
-use super::{Holds, Tree, items, text_attribute};
+use super::{Tree, items, text_attribute};
 use crate::Result;
 use crate::formats::item::{Item, look_up};
 use crate::names::{list, quote};
@@ -103,7 +103,7 @@ impl<'a> Annotations<'a> {
             };
             let is_coded = tree.has(&format!("{path}/codes"))?
                 || tree.has(&format!("{}/__categories/{name}", self.path))?;
-            if is_coded || tree.array(&values)?.1 != Holds::Numbers {
+            if is_coded || !tree.array(&values)?.1.is_numeric() {
                 others.push(name.clone());
             } else {
                 blocks.push((

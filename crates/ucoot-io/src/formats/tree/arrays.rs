@@ -86,7 +86,7 @@ fn shape_if_numeric(tree: &dyn Tree, name: &str) -> Result<Option<Vec<usize>>> {
     Ok(match node {
         Node::Array {
             shape,
-            holds: Holds::Numbers,
+            holds: Holds::Numbers | Holds::Booleans,
         } if !disguised => Some(shape),
         _ => None,
     })
@@ -107,6 +107,7 @@ fn matrix(tree: &dyn Tree, member: &Member, is_matlab: bool) -> Result<Raw> {
         return tree.sparse(name, ["jc", "ir", "data"], (rows, columns), false);
     }
     let mut raw = tree.dense(name)?;
+    raw.is_boolean = is_logical(tree, name)? || tree.array(name)?.1 == Holds::Booleans;
     if is_matlab {
         // MATLAB writes its column-major arrays with their dimensions reversed.
         raw.transpose(tree.input())?;
@@ -121,7 +122,7 @@ fn labels_in(tree: &dyn Tree, member: &Member, is_matlab: bool) -> Result<Vec<Op
             .input()
             .error("labels in a version 7.3 file must be numbers; save it with -v7"));
     }
-    if text_attribute(&tree.attributes(&member.name)?, "MATLAB_class") == Some("logical") {
+    if is_logical(tree, &member.name)? {
         let flags = tree.numbers(&member.name)?;
         tree.input().afford(flags.len(), 64)?;
         return Ok(flags.into_iter().map(flag_label).collect());
@@ -131,4 +132,9 @@ fn labels_in(tree: &dyn Tree, member: &Member, is_matlab: bool) -> Result<Vec<Op
         .iter()
         .map(|text| label(text))
         .collect())
+}
+
+/// MATLAB stores its booleans as bytes.
+fn is_logical(tree: &dyn Tree, name: &str) -> Result<bool> {
+    Ok(text_attribute(&tree.attributes(name)?, "MATLAB_class") == Some("logical"))
 }

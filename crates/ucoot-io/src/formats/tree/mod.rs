@@ -13,6 +13,7 @@ pub(super) mod zarr;
 
 use serde_json::{Map, Value};
 
+use super::item::Stored;
 use crate::input::Input;
 use crate::names::{printable, quote};
 use crate::raw::{Entry, Raw, decompress, matrix_shape};
@@ -56,10 +57,25 @@ enum Node {
 #[derive(PartialEq)]
 enum Holds {
     Numbers,
+    Booleans,
     Text,
     /// The names of the fields.
     Records(Vec<String>),
     Other,
+}
+
+impl Holds {
+    fn of(stored: &Stored) -> Self {
+        match stored {
+            Stored::Flag => Self::Booleans,
+            _ if stored.is_numeric() => Self::Numbers,
+            _ => Self::Text,
+        }
+    }
+
+    fn is_numeric(&self) -> bool {
+        matches!(self, Self::Numbers | Self::Booleans)
+    }
 }
 
 /// Reads whichever layout the container has.
@@ -120,7 +136,7 @@ impl dyn Tree + '_ {
     }
 
     fn numbers(&self, path: &str) -> Result<Vec<f64>> {
-        if self.array(path)?.1 != Holds::Numbers {
+        if !self.array(path)?.1.is_numeric() {
             return Err(self
                 .input()
                 .error(format!("{} does not hold real numbers", quote(path))));
@@ -129,7 +145,7 @@ impl dyn Tree + '_ {
     }
 
     fn text(&self, path: &str) -> Result<Vec<String>> {
-        if !matches!(self.array(path)?.1, Holds::Numbers | Holds::Text) {
+        if matches!(self.array(path)?.1, Holds::Records(_) | Holds::Other) {
             return Err(self.input().error(format!(
                 "{} holds neither text nor real numbers",
                 quote(path)

@@ -48,7 +48,6 @@ pub(super) fn stored(kind: &Datatype) -> Option<Stored> {
             size: StringSize::Fixed(size @ 1..),
             ..
         } => Some(Stored::Bytes(size as usize)),
-        // h5py's booleans are among these, named FALSE and TRUE.
         Datatype::Enum {
             ref base,
             ref members,
@@ -59,7 +58,14 @@ pub(super) fn stored(kind: &Datatype) -> Option<Stored> {
             let named = members
                 .iter()
                 .map(|member| Some((element.integer(&member.value)?, member.name.clone())));
-            Some(Stored::Named(element, named.collect::<Option<_>>()?))
+            let named: Vec<_> = named.collect::<Option<_>>()?;
+            // h5py's booleans.
+            let is_flag = element.size() == 1 && named == [(0, "FALSE".into()), (1, "TRUE".into())];
+            Some(if is_flag {
+                Stored::Flag
+            } else {
+                Stored::Named(element, named)
+            })
         }
         _ => None,
     }
@@ -80,8 +86,7 @@ pub(super) fn is_variable_text(kind: &Datatype) -> bool {
 
 pub(super) fn holds(kind: &Datatype) -> Holds {
     match (stored(kind), kind) {
-        (Some(stored), _) if stored.is_numeric() => Holds::Numbers,
-        (Some(_), _) => Holds::Text,
+        (Some(stored), _) => Holds::of(&stored),
         (_, Datatype::Compound { fields, .. }) => {
             Holds::Records(fields.iter().map(|field| field.name.clone()).collect())
         }

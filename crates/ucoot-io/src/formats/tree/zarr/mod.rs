@@ -80,8 +80,7 @@ impl Tree for Zarr<'_> {
         let shape =
             metadata::shape(&document["shape"]).map_err(|why| failed(self.input, path, why))?;
         let holds = match metadata::item_type(&document) {
-            Ok(Some(stored)) if stored.is_numeric() => Holds::Numbers,
-            Ok(_) => Holds::Text,
+            Ok(stored) => stored.as_ref().map_or(Holds::Text, Holds::of),
             Err(_) => Holds::Other,
         };
         Ok(Node::Array { shape, holds })
