@@ -73,11 +73,6 @@ pub fn even_arc(count: usize) -> Problem {
     ])
 }
 
-#[test]
-fn on_flex() {
-    a_turned_copy_is_matched_row_by_row(&Setup::single(Device::flex()));
-}
-
 pub fn a_turned_copy_is_matched_row_by_row(setup: &Setup) {
     let [source, target] = turned_copy(60, 0).map(|table| table.tensor(&setup.device));
     let solution = auto().init().solve(&Problem::new(source, target)).unwrap();

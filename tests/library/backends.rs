@@ -73,6 +73,7 @@ macro_rules! suite {
             the_default_search: super::the_default_search,
             f64_works_or_is_refused: super::f64_works_or_is_refused,
             f64_data_keeps_its_digits_in_an_f32_solve: super::f64_data_keeps_its_digits_in_an_f32_solve,
+            the_automatic_method: crate::auto::a_turned_copy_is_matched_row_by_row,
             a_tiled_solve: super::tiled::weighted_ucoot,
             a_batch: super::loss::a_batch_is_its_items,
             an_outlying_row: super::extremes::outliers::an_outlying_row,
