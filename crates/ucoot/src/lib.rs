@@ -43,6 +43,8 @@ mod descent;
 mod error;
 mod forbidden;
 mod geometry;
+#[cfg(all(test, feature = "wgpu", feature = "flex"))]
+mod gpu_tests;
 mod inner;
 mod kernels;
 mod loss;

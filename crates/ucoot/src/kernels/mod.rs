@@ -25,6 +25,8 @@ use burn::tensor::{DType, Device, Tensor};
 pub(crate) use capacity::Capacity;
 #[cfg(feature = "cubecl")]
 pub(crate) use cube::{Cube, Item, lockstep};
+#[cfg(all(test, feature = "wgpu", feature = "flex"))]
+pub(crate) use cube::{hardware::READ_BACKS, tests as cube_tests};
 pub(crate) use fused::{Fused, raise_maxima, vectorize};
 pub(crate) use later::Later;
 pub(crate) use portable::Portable;

@@ -26,7 +26,8 @@ const SHORT: usize = 2048;
 const PLAIN_UNITS: usize = 64;
 
 #[cfg(test)]
-pub static READ_BACKS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+pub(crate) static READ_BACKS: std::sync::atomic::AtomicUsize =
+    std::sync::atomic::AtomicUsize::new(0);
 
 /// How an instruction is run.
 #[derive(Clone, Copy, Debug)]

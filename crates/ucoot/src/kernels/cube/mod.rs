@@ -13,14 +13,14 @@
 
 mod bridge;
 mod crew;
-mod hardware;
+pub(super) mod hardware;
 mod lockstep;
 mod matrix;
 mod scaling;
 mod shader;
 mod tape;
 #[cfg(all(test, feature = "wgpu", feature = "flex"))]
-mod tests;
+pub(crate) mod tests;
 mod vector;
 
 use std::sync::Arc;
