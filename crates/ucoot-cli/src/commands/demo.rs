@@ -166,7 +166,7 @@ fn tables() -> Result<[Table; 2]> {
     for (index, line) in DIGITS.lines().enumerate() {
         let cells = line
             .split(',')
-            .map(str::parse)
+            .map(str::parse::<u8>)
             .collect::<Result<Vec<u8>, _>>();
         let cells = cells
             .map_err(|cause| Error::Other(format!("the embedded digits are damaged: {cause}")))?;
