@@ -11,6 +11,8 @@ struct Cluster {
     weight: f64,
     /// The weighted sum of squared distances to the centre.
     scatter: f64,
+    /// The most urgent is split first.
+    urgency: f64,
 }
 
 impl PartialEq for Cluster {
@@ -29,7 +31,7 @@ impl PartialOrd for Cluster {
 
 impl Ord for Cluster {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.scatter.total_cmp(&other.scatter)
+        self.urgency.total_cmp(&other.urgency)
     }
 }
 
@@ -46,6 +48,8 @@ pub(crate) struct Clustering<'a> {
     values: Vec<f64>,
     weights: &'a [f64],
     clusters: BinaryHeap<Cluster>,
+    /// The most that a unit of weight adds to a cluster's urgency.
+    ceiling: f64,
 }
 
 impl<'a> Clustering<'a> {
@@ -55,6 +59,7 @@ impl<'a> Clustering<'a> {
             values,
             weights,
             clusters: BinaryHeap::new(),
+            ceiling: f64::INFINITY,
         };
         let all = clustering.cluster((0..weights.len()).collect());
         clustering.clusters.push(all);
@@ -85,6 +90,7 @@ impl<'a> Clustering<'a> {
             center,
             weight,
             scatter,
+            urgency: scatter.min(weight * self.ceiling),
         }
     }
 
@@ -123,6 +129,25 @@ impl<'a> Clustering<'a> {
             / self.row(0).len() as f64
     }
 
+    /// From now on, no cluster counts as much looser than the typical one. Outliers, which are loose however
+    /// often they are split, then take no more than their weight's share of the further centres.
+    pub fn level(&mut self) {
+        let mut clusters = std::mem::take(&mut self.clusters).into_vec();
+        let looseness = |cluster: &Cluster| cluster.scatter / cluster.weight;
+        clusters.sort_by(|a, b| looseness(a).total_cmp(&looseness(b)));
+        let loose = clusters.iter().filter(|cluster| cluster.scatter > 0.0);
+        let mut left = loose.clone().map(|cluster| cluster.weight).sum::<f64>() / 2.0;
+        let typical = loose.clone().find(|cluster| {
+            left -= cluster.weight;
+            left <= 0.0
+        });
+        self.ceiling = typical.map_or(f64::INFINITY, |cluster| 2.0 * looseness(cluster));
+        for cluster in &mut clusters {
+            cluster.urgency = cluster.scatter.min(cluster.weight * self.ceiling);
+        }
+        self.clusters = clusters.into();
+    }
+
     /// Each row's cluster, in the order of the last [`refine`](Self::refine).
     pub fn assignment(&self) -> Vec<usize> {
         let mut clusters = vec![0; self.weights.len()];
@@ -147,6 +172,7 @@ impl<'a> Clustering<'a> {
                 Some(halves) => self.clusters.extend(halves),
                 None => self.clusters.push(Cluster {
                     scatter: 0.0,
+                    urgency: 0.0,
                     ..loosest
                 }),
             }

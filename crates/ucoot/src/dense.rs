@@ -1,16 +1,20 @@
 //! Row-major matrices on the host, and their leading eigenvectors.
 
+use std::ops::Range;
+
+use burn::tensor::Tensor;
 use faer::{Accum, MatMut, MatRef, Par, linalg::matmul::matmul};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
+use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result};
+use crate::{Error, Result, kernels::tensors};
 
 /// The vectors that are iterated beyond those asked for, so that the last of those converges too.
 const SPARE_VECTORS: usize = 12;
 /// An eigenvalue below this share of the largest is rounding error.
 const NEGLIGIBLE: f64 = 1e-12;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Dense {
     pub values: Vec<f64>,
     pub rows: usize,
@@ -19,6 +23,11 @@ pub(crate) struct Dense {
 
 pub(crate) fn dot(first: &[f64], second: &[f64]) -> f64 {
     first.iter().zip(second).map(|(a, b)| a * b).sum()
+}
+
+/// Whether a vector from outside holds `len` finite values.
+pub(crate) fn is_sound(values: &[f64], len: usize) -> bool {
+    values.len() == len && values.iter().all(|value| value.is_finite())
 }
 
 /// `target += factor · values`.
@@ -64,6 +73,20 @@ impl Dense {
         }
     }
 
+    pub fn read(tensor: &Tensor<2>) -> Result<Self> {
+        Ok(Self::new(tensors::read(tensor)?, tensor.dims()))
+    }
+
+    pub fn read_rows(tensor: &Tensor<2>, rows: Range<usize>) -> Result<Self> {
+        Self::read(&tensor.clone().narrow(0, rows.start, rows.len()))
+    }
+
+    /// A tensor on the device and in the precision of `model`.
+    pub fn like(self, model: &Tensor<2>) -> Tensor<2> {
+        let dims = self.dims();
+        tensors::write(self.values, dims, &model.device(), model.dtype())
+    }
+
     pub fn zeros(rows: usize, width: usize) -> Self {
         Self::new(vec![0.0; rows * width], [rows, width])
     }
@@ -74,6 +97,12 @@ impl Dense {
             values.extend((0..width).map(|k| entry(i, k)));
         }
         Self::new(values, [rows, width])
+    }
+
+    /// Whether a matrix from outside has these `dims`, and finite values to fill them.
+    pub fn is_sound(&self, dims: [usize; 2]) -> bool {
+        let len = dims[0].checked_mul(dims[1]);
+        self.dims() == dims && len.is_some_and(|len| is_sound(&self.values, len))
     }
 
     pub fn dims(&self) -> [usize; 2] {
@@ -112,6 +141,11 @@ impl Dense {
     pub fn select(&self, rows: &[usize]) -> Self {
         let values = rows.iter().flat_map(|&index| self.row(index));
         Self::new(values.copied().collect(), [rows.len(), self.width])
+    }
+
+    pub fn columns(&self, range: Range<usize>) -> Self {
+        let values = self.iter().flat_map(|row| &row[range.clone()]);
+        Self::new(values.copied().collect(), [self.rows, range.len()])
     }
 
     /// The columns of both, side by side.
@@ -165,6 +199,27 @@ impl Dense {
         sum
     }
 
+    pub fn row_sums(&self) -> Vec<f64> {
+        self.iter().map(|row| row.iter().sum()).collect()
+    }
+
+    pub fn column_sums(&self) -> Vec<f64> {
+        self.weighted_sum(&vec![1.0; self.rows])
+    }
+
+    pub fn means(&self) -> Vec<f64> {
+        self.weighted_sum(&vec![1.0 / self.rows as f64; self.rows])
+    }
+
+    /// The weighted mean of each group's rows. `totals` are the groups' weights.
+    pub fn group_means(&self, weights: &[f64], groups: &[usize], totals: &[f64]) -> Self {
+        let mut means = Self::zeros(totals.len(), self.width);
+        for ((row, weight), &group) in self.iter().zip(weights).zip(groups) {
+            add_scaled(means.row_mut(group), weight / totals[group], row);
+        }
+        means
+    }
+
     pub fn subtract(&mut self, center: &[f64]) {
         self.iter_mut()
             .for_each(|row| add_scaled(row, -1.0, center));
@@ -172,7 +227,7 @@ impl Dense {
 
     /// Subtracts each column's mean, and returns the means.
     pub fn center(&mut self) -> Vec<f64> {
-        let means = self.weighted_sum(&vec![1.0 / self.rows as f64; self.rows]);
+        let means = self.means();
         self.subtract(&means);
         means
     }

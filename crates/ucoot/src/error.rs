@@ -161,6 +161,13 @@ pub enum Error {
         /// Why it gave up.
         reason: String,
     },
+    /// The [`Workers`](crate::Workers) of a solve gave no answer, or one for other rows.
+    #[error("the workers failed: {reason}")]
+    #[non_exhaustive]
+    Workers {
+        /// What went wrong.
+        reason: String,
+    },
     /// One item of a batch has no answer.
     #[error("batch item {item}: {cause}")]
     #[non_exhaustive]
@@ -177,7 +184,7 @@ impl Error {
     pub fn is_bad_input(&self) -> bool {
         match self {
             Self::BatchItem { cause, .. } => cause.is_bad_input(),
-            Self::Device { .. } | Self::Unsolved { .. } => false,
+            Self::Device { .. } | Self::Unsolved { .. } | Self::Workers { .. } => false,
             _ => true,
         }
     }

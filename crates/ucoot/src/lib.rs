@@ -2,7 +2,8 @@
 //!
 //! Given two tables with different rows and different columns, UCOOT matches rows and columns at once
 //! and leaves outliers unmatched. A [`Solver`] turns a [`Problem`] into a [`Solution`];
-//! [`UcootLoss`] does the same inside a training loop; [`analysis`] puts the plans to use.
+//! [`UcootLoss`] does the same inside a training loop; [`analysis`] puts the plans to use; a [`Model`]
+//! places new rows.
 //!
 //! ```
 //! use burn::tensor::{Device, Tensor};
@@ -47,9 +48,12 @@ mod geometry;
 mod gpu_tests;
 mod inner;
 mod kernels;
+mod landmarks;
 mod loss;
 mod metric;
+mod model;
 mod objective;
+mod placing;
 mod prepare;
 mod problem;
 mod search;
@@ -59,11 +63,13 @@ mod solver;
 mod verdict;
 
 pub use config::{
-    Divergence, Entropy, KernelPath, LossForm, MarginalPenalty, Method, Metric, Precision, Search,
-    SolverConfig, UnregularizedSolver,
+    Divergence, Entropy, KernelPath, Landmarks, LossForm, MarginalPenalty, Method, Metric,
+    Precision, Search, SolverConfig, UnregularizedSolver,
 };
 pub use error::{Error, Input, Result};
+pub use landmarks::{PassSums, RefiningPass, Workers};
 pub use loss::{Batch, LossOutput, UcootLoss, UcootLossConfig, WarmUcootLoss};
+pub use model::{Model, Placement};
 pub use problem::Problem;
 pub use side::{Axis, Side};
 pub use solution::{

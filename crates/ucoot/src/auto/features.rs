@@ -2,11 +2,11 @@
 
 use burn::tensor::Tensor;
 
-use super::{Tables, views::read};
+use super::Tables;
 use crate::{
     Axis, Divergence, Method, Problem, Result, Side, Solution, SolverConfig,
     dense::{Dense, dot},
-    geometry::Reading,
+    geometry::{Reading, Recipe},
     kernels::tensors,
 };
 
@@ -20,7 +20,7 @@ pub(super) fn standardized(
     shares: &[f64],
 ) -> Result<(Dense, Reading)> {
     let mut table = tables.read(side)?;
-    let reading = Reading::normalize(&mut table);
+    let reading = Reading::normalize(&mut table, &mut Recipe::default());
     table.subtract(&table.weighted_sum(shares));
     let mut squares = vec![0.0; table.width];
     for (row, share) in table.iter().zip(shares) {
@@ -69,7 +69,7 @@ pub(crate) fn feature_problem(
     } else {
         correlations.abs()
     };
-    let highest = read(&correlations.clone().max().unsqueeze())?.values[0].max(1e-3);
+    let highest = Dense::read(&correlations.clone().max().unsqueeze())?.values[0].max(1e-3);
 
     let [rows, columns] = &tables.items[Axis::Features.index()];
     let cost = rows.expand_tensor(

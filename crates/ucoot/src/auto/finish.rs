@@ -10,12 +10,11 @@ use super::{
 use crate::{
     Axis, Candidate, Problem, Result, Side, Solution, SolverConfig, WarmStart,
     descent::Halt,
+    geometry::{GRAPH_NODES, Moments},
     prepare::{Items, Prepared, Spread, Start, strengths},
-    search::{Callback, Engines, Explorer, Monitor, fitted},
+    search::{Callback, Engines, Explorer, Monitor, fitted, settle},
 };
 
-/// The rows of a table that its geometry is built on.
-const LANDMARKS: usize = 1200;
 /// The centres a side on which starts are sifted, minima are compared, the best few are compared again,
 /// and the winner of a large problem is refined.
 const LEVELS: [usize; 4] = [80, 240, 1000, 3000];
@@ -55,7 +54,7 @@ impl Found {
         warm: Option<&WarmStart>,
         callback: &mut Callback,
     ) -> Result<Self> {
-        let views = Views::new(Tables::new(problem, config)?, LANDMARKS, config.seed)?;
+        let views = Views::new(Tables::new(problem, config)?, GRAPH_NODES, config.seed)?;
         let [coarse, fine, finals, large, whole] = {
             let [a, b, c, d] = LEVELS;
             Level::ladder(&views, [a, b, c, d, usize::MAX])
@@ -115,12 +114,27 @@ impl Found {
         let mut explorer = Explorer::new(&prepared, engines.open(&prepared)?, &mut monitor);
         explorer.checkpoints = !prepared.tiled || self.matches_features;
         explorer.descend_from(self.origin, start)?;
-        let mut solution = explorer.finish();
+        Ok(self.described(explorer.finish()))
+    }
+
+    /// Descends on `landmarks`, which stand for the rows that were searched.
+    pub fn finish_on(
+        &self,
+        landmarks: &Prepared,
+        engines: &dyn Engines,
+        monitor: &mut Monitor,
+    ) -> Result<(Solution, Option<Moments>), Halt> {
+        (monitor.iterations, monitor.interrupted) = (self.iterations, self.interrupted);
+        let (solution, moments) = settle(landmarks, self.start.clone(), engines, monitor)?;
+        Ok((self.described(solution), moments))
+    }
+
+    fn described(&self, mut solution: Solution) -> Solution {
         solution
             .candidates
             .splice(0..0, self.rivals.iter().cloned());
         solution.choices.clone_from(&self.choices);
-        Ok(solution)
+        solution
     }
 
     /// Descends on centres, and returns the start that this gives the next level.
@@ -171,5 +185,12 @@ fn full_problem(
     for (features, Items { total, .. }) in features.iter_mut().zip(samples) {
         features.total = *total;
     }
-    Prepared::of_views(parts, config)
+    let mut prepared = Prepared::of_views(parts, config)?;
+    prepared.views = views.fitted.clone().map(|mut fitted| {
+        for view in &mut fitted {
+            view.values.take_if(|_| !prepared.has_feature_plan);
+        }
+        fitted.into()
+    });
+    Ok(prepared)
 }

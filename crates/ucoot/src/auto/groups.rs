@@ -5,7 +5,6 @@
 
 use rand::{rngs::StdRng, seq::SliceRandom};
 
-use super::level::means;
 use crate::{
     dense::{Dense, dot, product},
     geometry::Moments,
@@ -83,7 +82,7 @@ impl Groups {
             totals[group] += weight;
         }
         Self {
-            means: means(factors, weights, groups, &totals),
+            means: factors.group_means(weights, groups, &totals),
             weights: totals,
         }
     }

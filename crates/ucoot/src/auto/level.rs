@@ -8,7 +8,7 @@ use super::{Views, values::Values};
 use crate::{
     Axis, Error, Iteration, Result, SolverConfig,
     cluster::Clustering,
-    dense::{Dense, add_scaled},
+    dense::Dense,
     descent::{Descend, Descent, Halt},
     geometry::{GeometryPair, Moments},
     kernels::Fused,
@@ -77,15 +77,6 @@ pub(crate) struct Level<'a> {
     pub factors: [Dense; 2],
 }
 
-/// The weighted mean of each group's rows.
-pub(super) fn means(rows: &Dense, weights: &[f64], groups: &[usize], totals: &[f64]) -> Dense {
-    let mut means = Dense::zeros(totals.len(), rows.width);
-    for ((row, weight), &group) in rows.iter().zip(weights).zip(groups) {
-        add_scaled(means.row_mut(group), weight / totals[group], row);
-    }
-    means
-}
-
 impl<'a> Level<'a> {
     /// A level for each of the growing `sizes`, with at most that many centres a side.
     pub fn ladder<const N: usize>(views: &'a Views, sizes: [usize; N]) -> [Self; N] {
@@ -111,7 +102,7 @@ impl<'a> Level<'a> {
             let (totals, centers) = ([source.0, target.0], [source.1, target.1]);
             let factors = [0, 1].map(|side| {
                 let factors = &views.geometry.factors[side];
-                means(factors, weights[side], &centers[side], &totals[side])
+                factors.group_means(weights[side], &centers[side], &totals[side])
             });
             Self {
                 views,
@@ -139,7 +130,7 @@ impl<'a> Level<'a> {
     /// The mean of each centre's rows of `rows`.
     pub fn merge(&self, side: usize, rows: &Dense) -> Dense {
         let weights = self.views.tables.weights()[side];
-        means(rows, weights, &self.centers[side], &self.weights[side])
+        rows.group_means(weights, &self.centers[side], &self.weights[side])
     }
 
     /// The problem here. The values count unless the settings give the geometry the whole weight.
@@ -167,6 +158,7 @@ impl<'a> Level<'a> {
                         .values
                 }),
                 pull: geometry.pull.clone(),
+                unseen: None,
             },
             values: values.map(merged),
             linear: [None, values.and(tables.linear[1].clone())],

@@ -5,7 +5,7 @@ use crate::{
     Result,
     cluster::Clustering,
     dense::{Dense, dot, orthonormal, product},
-    geometry::Reading,
+    geometry::{Reading, Recipe, Step},
 };
 
 /// More columns than this are merged into as many groups. Alike columns say one thing many times, and
@@ -19,6 +19,8 @@ pub(super) struct Values {
     pub weights: Vec<f64>,
     /// Whether the columns are groups of the table's.
     pub merged: bool,
+    /// From a row of the table to one of these.
+    pub recipe: Recipe,
 }
 
 impl Values {
@@ -26,13 +28,15 @@ impl Values {
     /// cost says that they are not. `points` are those of the table's geometry.
     pub fn new(tables: &Tables, side: usize, points: &Dense) -> Result<Option<Self>> {
         let (mut table, priced) = (tables.read(side)?, tables.linear[1].is_some());
-        if !(Reading::normalize(&mut table).amounts || priced) {
+        let mut recipe = Recipe::default();
+        if !(Reading::normalize(&mut table, &mut recipe).amounts || priced) {
             return Ok(None);
         }
         let mut values = Self {
             weights: tables.items[1][side].weights.clone(),
             merged: table.width > GROUPS && !priced,
             table,
+            recipe,
         };
         if values.merged {
             values.merge(points)?;
@@ -49,27 +53,26 @@ impl Values {
         );
         let mut clustering = Clustering::new(patterns.values, &self.weights);
         let (_, weights) = clustering.refine(GROUPS);
-        let mut merged = Dense::zeros(self.table.rows, weights.len());
         let groups = clustering.assignment();
-        for (sums, row) in merged.iter_mut().zip(self.table.iter()) {
-            for ((&group, value), weight) in groups.iter().zip(row).zip(&self.weights) {
-                sums[group] += value * weight / weights[group];
-            }
-        }
-        (self.table, self.weights) = (merged, weights);
+        let members = groups.iter().zip(&self.weights);
+        let merge = Step::Merge {
+            shares: members.map(|(&group, own)| own / weights[group]).collect(),
+            count: weights.len(),
+            groups,
+        };
+        self.recipe.take(merge, &mut self.table);
+        self.weights = weights;
         Ok(())
     }
 
     fn standardize(&mut self, samples: &[f64]) {
         let mean_of = |table: &Dense| dot(&table.weighted_sum(samples), &self.weights);
-        let mean = mean_of(&self.table);
-        self.table
-            .values
-            .iter_mut()
-            .for_each(|value| *value -= mean);
+        let center = vec![mean_of(&self.table); self.table.width];
+        self.recipe.take(Step::Subtract(center), &mut self.table);
         let squares = self.table.values.iter().map(|value| value * value);
         let size = mean_of(&Dense::new(squares.collect(), self.table.dims())).sqrt();
         let gain = if size > 1e-9 { size.recip() } else { 0.0 };
-        self.table = std::mem::take(&mut self.table).scaled(gain);
+        let gains = vec![gain; self.table.width];
+        self.recipe.take(Step::Multiply(gains), &mut self.table);
     }
 }

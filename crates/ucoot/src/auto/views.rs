@@ -7,7 +7,7 @@ use super::values::Values;
 use crate::{
     Axis, Error, Metric, Precision, Problem, Result, SolverConfig,
     dense::{Dense, add_scaled, product},
-    geometry::{self, GeometryPair, Reading},
+    geometry::{GeometryPair, Isolation, Reading, Recipe, Similarity, View},
     kernels::tensors,
     prepare::{self, Items, LinearCost},
 };
@@ -66,7 +66,7 @@ impl Tables {
     }
 
     pub fn read(&self, side: usize) -> Result<Dense> {
-        read(&self.tables[side])
+        Dense::read(&self.tables[side])
     }
 
     /// A tensor where the tables are, which may be the host although the solve is not.
@@ -81,22 +81,18 @@ impl Tables {
         match self.metric {
             Some((Metric::Precomputed, _)) | None => self.read(side),
             Some((metric, neighbors)) => {
-                read(&metric.distances(self.tables[side].clone(), neighbors)?)
+                Dense::read(&metric.distances(self.tables[side].clone(), neighbors)?)
             }
         }
     }
 
     /// Normalises [`coordinates`](Self::coordinates) in place.
-    pub fn normalize(&self, coordinates: &mut Dense) -> Reading {
+    pub fn normalize(&self, coordinates: &mut Dense, recipe: &mut Recipe) -> Reading {
         match self.metric {
-            Some(_) => Reading::normalize_distances(coordinates),
-            None => Reading::normalize(coordinates),
+            Some(_) => Reading::normalize_distances(coordinates, recipe),
+            None => Reading::normalize(coordinates, recipe),
         }
     }
-}
-
-pub(super) fn read(tensor: &Tensor<2>) -> Result<Dense> {
-    Ok(Dense::new(tensors::read(tensor)?, tensor.dims()))
 }
 
 pub(crate) struct Views {
@@ -104,25 +100,30 @@ pub(crate) struct Views {
     pub geometry: GeometryPair,
     pub(super) readings: [Reading; 2],
     pub(super) values: Option<[Values; 2]>,
+    /// By side, the way to the same views of new rows. None if the rows were replaced by factors.
+    pub(super) fitted: Option<[View; 2]>,
 }
 
 impl Views {
-    /// Each geometry is built on at most `landmarks` rows.
-    pub fn new(tables: Tables, landmarks: usize, seed: u64) -> Result<Self> {
+    /// Each geometry is built on at most `nodes` rows.
+    pub fn new(tables: Tables, nodes: usize, seed: u64) -> Result<Self> {
         let view = |side: usize| -> Result<_> {
             // Tables often hold the same samples in one order. One draw for both would leak that.
             let mut rng = StdRng::seed_from_u64(seed.wrapping_mul(2).wrapping_add(side as u64));
-            let mut table = tables.coordinates(side)?;
-            let reading = tables.normalize(&mut table);
-            let points = reading.points(table)?;
-            let factors = geometry::factors(&points, tables.weights()[side], landmarks, &mut rng)?;
-            let prices = geometry::prices(&points, &mut rng);
-            Ok((
-                factors,
-                prices,
-                Values::new(&tables, side, &points)?,
-                reading,
-            ))
+            let (mut table, mut recipe) = (tables.coordinates(side)?, Recipe::default());
+            let reading = tables.normalize(&mut table, &mut recipe);
+            let points = reading.points(table, &mut recipe)?;
+            let (similarity, factors) =
+                Similarity::fit(&points, tables.weights()[side], nodes, &mut rng)?;
+            let (isolation, prices) = Isolation::fit(&points, &mut rng);
+            let values = Values::new(&tables, side, &points)?;
+            let fitted = View {
+                values: values.as_ref().map(|values| values.recipe.clone()),
+                points: recipe,
+                similarity,
+                isolation,
+            };
+            Ok((factors, prices, values, reading, fitted))
         };
         let (source, target) = rayon::join(|| view(0), || view(1));
         let (source, target) = (source?, target?);
@@ -135,8 +136,10 @@ impl Views {
                 pull: pull.transpose()?.flatten(),
                 factors,
                 prices,
+                unseen: None,
             },
             readings,
+            fitted: Some([source.4, target.4]),
             values: values.map(Into::into),
             tables,
         })
@@ -155,7 +158,9 @@ impl Views {
                 prices: factors.each_ref().map(|side| vec![0.0; side.rows]),
                 factors,
                 pull: None,
+                unseen: None,
             },
+            fitted: None,
             readings: self.readings,
             values: None,
         }
@@ -176,7 +181,7 @@ fn pull_of(cost: &LinearCost, factors: &[Dense; 2], weights: [&[f64]; 2]) -> Res
     let mut pull = Dense::zeros(source.width, target.width);
     let mut size = 0.0;
     for band in tensors::ranges(source.rows, (1 << 20) / target.rows) {
-        let mut costs = read(&cost.matrix.clone().narrow(0, band.start, band.len()))?;
+        let mut costs = Dense::read_rows(&cost.matrix, band.clone())?;
         // A forbidden pair counts as a dear one.
         costs
             .values

@@ -1,6 +1,7 @@
 //! The solver's settings.
 
 mod choices;
+mod landmarks;
 mod strength;
 
 use serde::{Deserialize, Serialize};
@@ -8,9 +9,10 @@ use serde::{Deserialize, Serialize};
 pub use choices::{
     Divergence, KernelPath, LossForm, Method, Metric, Precision, Search, UnregularizedSolver,
 };
+pub use landmarks::Landmarks;
 pub use strength::{Entropy, MarginalPenalty};
 
-use crate::{Error, Result};
+use crate::{Axis, Error, Result};
 
 /// Configuration to create a [`Solver`](crate::Solver). It saves and loads as a Burn
 /// [`Config`](burn::config::Config); a setting left out of a file takes its default.
@@ -66,6 +68,9 @@ pub struct SolverConfig {
     pub kernels: KernelPath,
     /// The solver for `ε = 0`. Default: the exact one.
     pub unregularized_solver: UnregularizedSolver,
+    /// The path whose time is linear in the rows. Default: none.
+    #[serde(skip_serializing_if = "Landmarks::is_none")]
+    pub landmarks: Landmarks,
 }
 
 impl Default for SolverConfig {
@@ -88,6 +93,7 @@ impl Default for SolverConfig {
             max_memory: None,
             kernels: KernelPath::default(),
             unregularized_solver: UnregularizedSolver::default(),
+            landmarks: Landmarks::default(),
         }
     }
 }
@@ -129,6 +135,34 @@ impl SolverConfig {
         with_max_memory(max_memory: u64) = Some(max_memory);
         with_kernels(kernels: KernelPath) = kernels;
         with_unregularized_solver(unregularized_solver: UnregularizedSolver) = unregularized_solver;
+        with_landmarks(landmarks: Landmarks) = landmarks;
+    }
+
+    /// Why a row's partners do not follow from the row and the potentials opposite, if they do not. Landmarks
+    /// and a [`Model`](crate::Model) both rest on that.
+    pub(crate) fn why_rows_cannot_be_placed(&self) -> Option<String> {
+        let method = self.method;
+        let is_sharp = |entropy: Entropy| entropy.get(Axis::Samples) == 0.0;
+        if method.uses_metric() && (method != Method::Auto || self.metric != Metric::default()) {
+            let by = match method {
+                Method::Auto => format!("auto with the {} metric", self.metric),
+                _ => format!("method {method}"),
+            };
+            return Some(format!(
+                "{by} compares each row's distances to all the others, so no row can be placed by \
+                 itself; use ucoot, coot, ot, uot, or auto with its own geometry"
+            ));
+        }
+        let reason = if self.entropy.is_some_and(is_sharp) {
+            "at eps = 0 the potentials leave a row tied between its partners; use a small eps"
+        } else if self.divergence == Divergence::L2 {
+            "under the L2 divergence a row's partners depend on the number of rows; use kl"
+        } else if self.power != 2.0 {
+            "only the power 2 gives a cost that is a product of the two rows"
+        } else {
+            return None;
+        };
+        Some(reason.into())
     }
 
     /// Checks the settings without any data.
@@ -164,6 +198,10 @@ impl SolverConfig {
             "gw weight",
             "it must be from 0 to 1",
         )?;
+        if let (false, Some(reason)) = (self.landmarks.is_none(), self.why_rows_cannot_be_placed())
+        {
+            return Err(Error::setting("landmarks", reason));
+        }
         require(self.neighbors > 0, "neighbors", "there must be at least 1")?;
         require(
             (0.0..f64::INFINITY).contains(&self.tolerance),

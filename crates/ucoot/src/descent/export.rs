@@ -10,6 +10,7 @@ use crate::{
     Axis, Error, ObjectiveParts, Plan, Precision, Result, Solution, StopReason, WarmStart, Warning,
     kernels::{Kernels, Tiled, tensors},
     objective::WHOLE,
+    placing::Rule,
     prepare::{Items, Stage},
     solution::{Conditional, Margin, Sensitivity},
 };
@@ -126,20 +127,15 @@ impl<K: Kernels> Descent<'_, K> {
             conditional: self.conditional(block, items)?,
             margins,
             log_mass: state.value.log_mass,
+            fits: block.stored().is_some() || self.prepared.fits,
             maxima: Default::default(),
         };
         Ok((plan, slopes))
     }
 
     fn parts(&self) -> Result<ObjectiveParts> {
-        let (prepared, unit, value) = (self.prepared, self.prepared.unit, self.state.value);
-        let mut parts = ObjectiveParts {
-            transport_cost: unit * value.parts.transport_cost,
-            source_penalty: unit * value.parts.source_penalty,
-            target_penalty: unit * value.parts.target_penalty,
-            entropy: unit * value.parts.entropy,
-            linear_cost: unit * value.parts.linear_cost,
-        };
+        let prepared = self.prepared;
+        let mut parts = self.state.value.parts.scaled(prepared.unit);
         if prepared.tables.is_none() && !prepared.config.method.uses_metric() {
             parts.transport_cost = std::mem::take(&mut parts.linear_cost);
         }
@@ -149,6 +145,18 @@ impl<K: Kernels> Descent<'_, K> {
             });
         }
         Ok(parts)
+    }
+
+    fn rule(&self) -> Rule {
+        let (state, objective) = (&self.state, &self.state.objective);
+        let strengths = state.samples.stats.strengths;
+        let multiplicity = objective.multiplicity(Axis::Samples);
+        Rule {
+            strengths: strengths.map(|strength| strength * self.prepared.unit),
+            weights: objective.shares().map(|share| share / multiplicity),
+            slope: state.geometry.as_ref().map(|term| term.slope.clone()),
+            views: self.prepared.views.clone(),
+        }
     }
 
     pub(super) fn export(&self, stage: &Stage, outcome: &Outcome) -> Result<Solution> {
@@ -163,6 +171,8 @@ impl<K: Kernels> Descent<'_, K> {
         Ok(Solution {
             sample_plan,
             feature_plan,
+            merged_plan: None,
+            rule: self.rule(),
             parts: self.parts()?,
             gw_share: balance::gw_share(state),
             energy: prepared.unit * state.value.energy,

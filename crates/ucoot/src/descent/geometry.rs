@@ -24,7 +24,7 @@ pub(super) struct GeometryTerm<K: Kernels> {
     current: Moments,
     last_move: Option<Moments>,
     /// The slope that the last step paid.
-    slope: Moments,
+    pub slope: Moments,
     /// Those of the present plan, once it is solved for.
     solved: Option<Moments>,
     /// How far the last step moved the covariance. It stands in for the change of a plan that is tiled.
@@ -123,9 +123,13 @@ impl<K: Kernels> GeometryTerm<K> {
         let partners = Dense::new(kernels.read_matrix(&self.thin)?, dims);
         let rows: Vec<f64> = partners.iter().map(|row| row[dims[1] - 1]).collect();
         let columns = kernels.read_vector(&samples.shares[1])?;
-        let solved = Moments::new(factors, &partners, [&rows, &columns]);
+        let mut solved = Moments::new(factors, &partners, [&rows, &columns]);
+        let paid = self.slope.inner(&solved);
+        if let Some(unseen) = &self.pair.unseen {
+            solved = solved.plus(1.0, unseen);
+        }
         self.change = solved.clone().plus(-1.0, &self.current).cross.norm();
-        let overpaid = self.slope.inner(&solved) - solved.cost(&self.pair);
+        let overpaid = paid - solved.cost(&self.pair);
         self.solved = Some(solved);
         Ok(overpaid)
     }

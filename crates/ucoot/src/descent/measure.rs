@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     Error, Result,
+    dense::dot,
     forbidden::INFEASIBLE_PRICE,
     inner::{Effort, Solved, Subproblem, Weights},
     kernels::{Kernels, Later, Map, Settled, Vector},
@@ -275,10 +276,6 @@ fn stiff_dual<K: Kernels>(
 /// Such a marginal is treated like a fixed one, through its potentials. Costs are of order 1.
 pub(super) fn is_stiff(penalty: f64, entropy: f64) -> bool {
     penalty > 1e3 * (10.0 * entropy).max(1.0)
-}
-
-fn dot(first: &[f64], second: &[f64]) -> f64 {
-    first.iter().zip(second).map(|(a, b)| a * b).sum()
 }
 
 /// The measures of the product of the weights.

@@ -1,17 +1,21 @@
 //! The geometry of a table: which of its rows are alike, in a form that another table can be held against.
 //!
-//! A table becomes [points](Reading) on a sphere, and their similarities a [matrix](factors) of low rank,
+//! A table becomes [points](Reading) on a sphere, and their similarities a [matrix](Similarity) of low rank,
 //! `K = U Uᵀ`. Two of those agree under a plan as far as its [`Moments`] say.
 
 mod isolation;
 mod moments;
 mod reading;
+mod recipe;
 mod similarity;
+mod view;
 
-pub(crate) use isolation::{neighbor_distances, prices};
+pub(crate) use isolation::{Isolation, neighbor_distances};
 pub(crate) use moments::Moments;
 pub(crate) use reading::Reading;
-pub(crate) use similarity::factors;
+pub(crate) use recipe::{Recipe, Step};
+pub(crate) use similarity::Similarity;
+pub(crate) use view::{GRAPH_NODES, View};
 
 use crate::dense::Dense;
 
@@ -24,4 +28,6 @@ pub(crate) struct GeometryPair {
     pub prices: [Vec<f64>; 2],
     /// A direction that the covariance of `U` and `V` is rewarded for taking. Known pairs set it.
     pub pull: Option<Dense>,
+    /// Where the rows are landmarks: what the samples behind them add to a plan's moments.
+    pub unseen: Option<Moments>,
 }

@@ -54,8 +54,7 @@ impl Moments {
 
     /// From the plan itself.
     pub fn of_plan(factors: &[Dense; 2], plan: &Dense) -> Self {
-        let rows: Vec<f64> = plan.iter().map(|row| row.iter().sum()).collect();
-        let columns = plan.weighted_sum(&vec![1.0; plan.rows]);
+        let (rows, columns) = (plan.row_sums(), plan.column_sums());
         let partners = product(plan.view(), factors[1].view());
         Self::new(factors, &partners, [&rows, &columns])
     }
@@ -150,6 +149,7 @@ mod tests {
             factors: [(7, 3), (5, 4)].map(|(n, r)| random(n, r).scaled(9.0).with_column(1.0)),
             prices: Default::default(),
             pull: Some(random(3, 4).scaled(0.01)),
+            unseen: None,
         };
         let plans = [random(7, 5), random(7, 5)].map(|plan| {
             let total: f64 = plan.values.iter().sum();

@@ -1,5 +1,6 @@
 //! What kind of table this is, and the points that its rows stand for.
 
+use super::{Recipe, Step};
 use crate::{
     Result,
     dense::{Dense, Eigen, length, product, quantile},
@@ -31,8 +32,8 @@ pub(crate) struct Reading {
 
 impl Reading {
     /// Finds how to read `table`, and takes out of it what says nothing about a row: its depth if the
-    /// entries are amounts, and the table's offset and unit otherwise.
-    pub fn normalize(table: &mut Dense) -> Self {
+    /// entries are amounts, and the table's offset and unit otherwise. The steps go into `recipe`.
+    pub fn normalize(table: &mut Dense, recipe: &mut Recipe) -> Self {
         let negative = table.values.iter().filter(|&&value| value < 0.0).count();
         let unsigned = (negative as f64) < NEGATIVE_SHARE * table.values.len() as f64;
         let mut reading = Self {
@@ -40,22 +41,21 @@ impl Reading {
             ..Self::coordinates(table)
         };
         if !reading.amounts {
-            center_robustly(table);
-            reading.standardized = !reading.wide && standardize_units(table);
+            center_robustly(table, recipe);
+            reading.standardized = !reading.wide && standardize_units(table, recipe);
             return reading;
         }
         if reading.wide {
             // The noise of a count grows with it, and a few large ones would stand for the whole row.
-            let root = |value: &mut f64| *value = value.abs().sqrt().copysign(*value);
-            table.values.iter_mut().for_each(root);
+            recipe.take(Step::Root, table);
         }
-        table.normalize_rows();
+        recipe.take(Step::UnitLength, table);
         reading
     }
 
     /// The same for a matrix of distances, whose rows are coordinates although none is negative.
-    pub fn normalize_distances(table: &mut Dense) -> Self {
-        center_robustly(table);
+    pub fn normalize_distances(table: &mut Dense, recipe: &mut Recipe) -> Self {
+        center_robustly(table, recipe);
         Self::coordinates(table)
     }
 
@@ -67,25 +67,25 @@ impl Reading {
     }
 
     /// The rows of a [normalised](Self::normalize) table as points of length 1.
-    pub fn points(self, mut table: Dense) -> Result<Dense> {
-        table.center();
+    pub fn points(self, mut table: Dense, recipe: &mut Recipe) -> Result<Dense> {
+        recipe.take(Step::Subtract(table.means()), &mut table);
         if self.wide && self.amounts {
             // Rare markers count as much as common columns, while those that hardly vary stay small.
             let sizes = table.column_sizes();
             let floor = positive_quantile(sizes.clone(), 0.5);
             let gains: Vec<f64> = sizes.iter().map(|size| (size + floor).recip()).collect();
-            table.scale_columns(&gains);
+            recipe.take(Step::Multiply(gains), &mut table);
         }
         if self.wide {
             let axes = Eigen::principal(&table, COMPONENTS, 3)?;
-            table = product(table.view(), axes.vectors.view());
+            recipe.take(Step::Project(axes.vectors), &mut table);
         }
         // Seen from a typical row's distance above the centre, near rows keep their distances and far
         // ones only their directions, so no outlier is far enough to matter.
         let height = positive_quantile(table.iter().map(length).collect(), 0.5);
-        let mut points = table.with_column(height);
-        points.normalize_rows();
-        Ok(points)
+        recipe.take(Step::Append(height), &mut table);
+        recipe.take(Step::UnitLength, &mut table);
+        Ok(table)
     }
 
     /// What was done to the table, and why.
@@ -119,25 +119,21 @@ fn positive_quantile(mut values: Vec<f64>, share: f64) -> f64 {
 }
 
 /// Centres the rows and scales them to order 1, with far outliers pulled in so that they move neither.
-fn center_robustly(table: &mut Dense) {
+fn center_robustly(table: &mut Dense, recipe: &mut Recipe) {
     let median = |column: usize| {
         let mut values: Vec<f64> = table.iter().map(|row| row[column]).collect();
         quantile(&mut values, 0.5)
     };
     let medians: Vec<f64> = (0..table.width).map(median).collect();
-    table.subtract(&medians);
-    let lengths: Vec<f64> = table.iter().map(length).collect();
-    let typical = positive_quantile(lengths.clone(), 0.75);
-    for (row, length) in table.iter_mut().zip(lengths) {
-        let unit = typical.max(length / REACH);
-        row.iter_mut().for_each(|value| *value /= unit);
-    }
-    table.center();
+    recipe.take(Step::Subtract(medians), table);
+    let unit = positive_quantile(table.iter().map(length).collect(), 0.75);
+    recipe.take(Step::PullIn { unit, reach: REACH }, table);
+    recipe.take(Step::Subtract(table.means()), table);
 }
 
 /// Standardises centred columns if they seem to be in different units, and says whether it did. Principal
 /// components also differ in size, but theirs means something, and they are uncorrelated.
-fn standardize_units(table: &mut Dense) -> bool {
+fn standardize_units(table: &mut Dense, recipe: &mut Recipe) -> bool {
     let sizes = table.column_sizes();
     let widest = sizes.iter().copied().fold(0.0, f64::max);
     if table.width < LEAST_AMOUNTS || widest < UNLIKE_UNITS * positive_quantile(sizes.clone(), 0.5)
@@ -145,14 +141,14 @@ fn standardize_units(table: &mut Dense) -> bool {
         return false;
     }
     let gain = |&size: &f64| if size > 0.0 { size.recip() } else { 0.0 };
-    let mut standard = table.clone();
-    standard.scale_columns(&sizes.iter().map(gain).collect::<Vec<_>>());
+    let (mut standard, gains) = (table.clone(), sizes.iter().map(gain).collect::<Vec<_>>());
+    standard.scale_columns(&gains);
     let (rows, width) = (table.rows as f64, table.width as f64);
     let correlations = product(standard.t(), standard.view()).scaled(rows.recip());
     let mean_square = (correlations.inner(&correlations) - width) / (width * (width - 1.0));
     let correlated = mean_square > CORRELATED + rows.recip();
     if correlated {
-        *table = standard;
+        recipe.take(Step::Multiply(gains), table);
     }
     correlated
 }

@@ -4,7 +4,9 @@
 //! on the neighbour graph follows the data, and so tells which rows belong together.
 
 use rand::{rngs::StdRng, seq::index};
+use serde::{Deserialize, Serialize};
 
+use super::{Recipe, Step};
 use crate::{
     Result,
     dense::{Dense, Eigen, add_scaled, product},
@@ -12,53 +14,118 @@ use crate::{
 };
 
 const RANK: usize = 24;
-/// Each point is joined to this share of the landmarks.
+/// Each point is joined to this share of the nodes.
 const NEIGHBOR_SHARE: f64 = 0.05;
 /// With fewer neighbours, the graph of a small table falls apart by chance.
 const LEAST_NEIGHBORS: usize = 8;
 /// The power that the eigenvalues are raised to. Two assays agree on which groups there are more than on
 /// which of them stand out most, so the strongest are toned down.
 const EVENING: f64 = 0.8;
-/// A row that is no landmark diffuses as this many nearest landmarks do.
+/// A row that is no node of the graph diffuses as this many nearest nodes do.
 const STAND_INS: usize = 3;
-/// The rows that are compared with the landmarks at a time.
+/// The rows that are compared with the nodes at a time.
 const BAND: usize = 256;
+/// Cosines this close are equal, and one this close to 1 is that of a point with itself.
+pub(super) const TIE: f64 = 1e-12;
 
-/// `U`, with a last column of ones, such that `U Uᵀ` is the similarity of the `points`. Under `weights`
-/// that has mean 0 and mean square 1. The graph is built on at most `most` random landmarks.
-pub(crate) fn factors(
-    points: &Dense,
-    weights: &[f64],
-    most: usize,
-    rng: &mut StdRng,
-) -> Result<Dense> {
-    let mut chosen = index::sample(rng, points.rows, most.min(points.rows)).into_vec();
-    chosen.sort_unstable();
-    let landmarks = points.select(&chosen);
-    let mut similarity = product(landmarks.view(), landmarks.t());
-    let mut diffusion = diffusion(&similarity);
-    let cosine_gain = standardize(&mut similarity);
-    standardize(&mut diffusion);
-    add_scaled(&mut similarity.values, 1.0, &diffusion.values);
-    let eigen = Eigen::leading(chosen.len(), RANK, 3, |vectors| {
-        let mut centered = vectors.clone();
-        centered.center();
-        let mut image = product(similarity.view(), centered.view());
-        image.center();
-        image
-    })?;
+/// The way from a point to its row of `U`, such that `U Uᵀ` is the similarity of the points.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Similarity {
+    /// The points that the graph is built on.
+    nodes: Dense,
+    /// A point times this is the cosine's part of its factor.
+    by_cosine: Dense,
+    /// Diffusion's part of each node's factor.
+    by_diffusion: Dense,
+    /// Centres and scales the sum of the two, and adds a column of ones.
+    finish: Recipe,
+}
 
-    // A row's factor is its similarities to the landmarks times this (Nyström's extension).
-    let extension = eigen.weighted(EVENING / 2.0 - 1.0);
-    let by_cosine = product(landmarks.t(), extension.view()).scaled(cosine_gain);
-    let mut factors = product(points.view(), by_cosine.view());
-    let by_diffusion = product(diffusion.view(), extension.view());
-    add_diffusion(&mut factors, points, &chosen, &landmarks, &by_diffusion);
+impl Similarity {
+    /// The similarity of `points`, and their `U`. Under `weights` it has mean 0 and mean square 1. The
+    /// graph is built on at most `most` random points.
+    pub fn fit(
+        points: &Dense,
+        weights: &[f64],
+        most: usize,
+        rng: &mut StdRng,
+    ) -> Result<(Self, Dense)> {
+        let mut chosen = index::sample(rng, points.rows, most.min(points.rows)).into_vec();
+        chosen.sort_unstable();
+        let nodes = points.select(&chosen);
+        let mut similarity = product(nodes.view(), nodes.t());
+        let mut diffusion = diffusion(&similarity);
+        let cosine_gain = standardize(&mut similarity);
+        standardize(&mut diffusion);
+        add_scaled(&mut similarity.values, 1.0, &diffusion.values);
+        let eigen = Eigen::leading(chosen.len(), RANK, 3, |vectors| {
+            let mut centered = vectors.clone();
+            centered.center();
+            let mut image = product(similarity.view(), centered.view());
+            image.center();
+            image
+        })?;
 
-    factors.subtract(&factors.weighted_sum(weights));
-    let size = factors.gram(weights).norm().sqrt();
-    let gain = if size > 0.0 { size.recip() } else { 0.0 };
-    Ok(factors.scaled(gain).with_column(1.0))
+        // A row's factor is its similarities to the nodes times this (Nyström's extension).
+        let extension = eigen.weighted(EVENING / 2.0 - 1.0);
+        let mut fitted = Self {
+            by_cosine: product(nodes.t(), extension.view()).scaled(cosine_gain),
+            by_diffusion: product(diffusion.view(), extension.view()),
+            nodes,
+            finish: Recipe::default(),
+        };
+        let (mut factors, finish) = (fitted.factors(points), &mut fitted.finish);
+        finish.take(Step::Subtract(factors.weighted_sum(weights)), &mut factors);
+        let size = factors.gram(weights).norm().sqrt();
+        let gain = if size > 0.0 { size.recip() } else { 0.0 };
+        finish.take(Step::Multiply(vec![gain; factors.width]), &mut factors);
+        finish.take(Step::Append(1.0), &mut factors);
+        Ok((fitted, factors))
+    }
+
+    /// The rows of `U` for any points. A node diffuses as itself, and another point as its nearest nodes do.
+    pub fn factors(&self, points: &Dense) -> Dense {
+        let mut factors = product(points.view(), self.by_cosine.view());
+        for band in ranges(points.rows, BAND) {
+            let cosines = product(
+                points.view().subrows(band.start, band.len()),
+                self.nodes.t(),
+            );
+            for (row, cosines) in band.zip(cosines.iter()) {
+                let highest = highest::<STAND_INS>(cosines);
+                let is_node = highest[STAND_INS - 1] >= 1.0 - TIE;
+                let reach = highest[if is_node { STAND_INS - 1 } else { 0 }] - TIE;
+                let nearest = (0..cosines.len()).filter(|&at| cosines[at] >= reach);
+                let nearest: Vec<usize> = nearest.collect();
+                for &at in &nearest {
+                    let share = 1.0 / nearest.len() as f64;
+                    add_scaled(factors.row_mut(row), share, self.by_diffusion.row(at));
+                }
+            }
+        }
+        self.finish.apply(factors)
+    }
+
+    /// The width of `U`, if this suits points of this `width`.
+    pub fn width_after(&self, width: usize) -> Option<usize> {
+        let (count, rank) = (self.nodes.rows, self.by_cosine.width);
+        let fits = self.nodes.is_sound([count, width])
+            && self.by_cosine.is_sound([width, rank])
+            && self.by_diffusion.is_sound([count, rank]);
+        self.finish.width_after(rank).filter(|_| fits)
+    }
+}
+
+/// The `N` highest cosines, from the lowest up. Where there are too few, the rest are -1.
+pub(super) fn highest<const N: usize>(cosines: &[f64]) -> [f64; N] {
+    let mut highest = [-1.0; N];
+    for &cosine in cosines {
+        if cosine > highest[0] {
+            highest[0] = cosine;
+            highest.sort_by(f64::total_cmp);
+        }
+    }
+    highest
 }
 
 /// Brings the entries to mean 0 and deviation 1, and returns the factor. Equal entries become 0.
@@ -77,7 +144,7 @@ fn standardize(matrix: &mut Dense) -> f64 {
 fn threshold(values: &[f64], count: usize, scratch: &mut Vec<f64>) -> f64 {
     values.clone_into(scratch);
     let at = values.len() - count.min(values.len());
-    *scratch.select_nth_unstable_by(at, f64::total_cmp).1 - 1e-12
+    *scratch.select_nth_unstable_by(at, f64::total_cmp).1 - TIE
 }
 
 /// The root of the density with which four steps on the neighbour graph lead from one point to another.
@@ -106,30 +173,4 @@ fn diffusion(cosines: &Dense) -> Dense {
         .iter_mut()
         .for_each(|value| *value = value.sqrt());
     walk
-}
-
-/// Adds to each row of `factors` its own row of `parts` if it is a landmark, and otherwise the mean of its
-/// nearest landmarks' rows.
-fn add_diffusion(
-    factors: &mut Dense,
-    points: &Dense,
-    chosen: &[usize],
-    landmarks: &Dense,
-    parts: &Dense,
-) {
-    for (&row, part) in chosen.iter().zip(parts.iter()) {
-        add_scaled(factors.row_mut(row), 1.0, part);
-    }
-    let is_other = |row: &usize| chosen.binary_search(row).is_err();
-    let others: Vec<usize> = (0..points.rows).filter(is_other).collect();
-    let mut scratch = Vec::new();
-    for band in ranges(others.len(), BAND) {
-        let cosines = product(points.select(&others[band.clone()]).view(), landmarks.t());
-        for (&row, cosines) in others[band].iter().zip(cosines.iter()) {
-            let reach = threshold(cosines, STAND_INS, &mut scratch);
-            let nearest = || (0..chosen.len()).filter(|&at| cosines[at] >= reach);
-            let share = 1.0 / nearest().count() as f64;
-            nearest().for_each(|at| add_scaled(factors.row_mut(row), share, parts.row(at)));
-        }
-    }
 }

@@ -27,7 +27,7 @@ pub(crate) use capacity::Capacity;
 pub(crate) use cube::{Cube, Item, lockstep};
 #[cfg(all(test, feature = "wgpu", feature = "flex"))]
 pub(crate) use cube::{hardware::READ_BACKS, tests as cube_tests};
-pub(crate) use fused::{Fused, raise_maxima, vectorize};
+pub(crate) use fused::{Fused, Softmax, Tile, Total, best_column, raise_maxima, vectorize};
 pub(crate) use later::Later;
 pub(crate) use portable::Portable;
 pub(crate) use scaler::{Iterate, Marginal, Opening, Scaler, Task};

@@ -3,7 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::batch::Batch;
-use crate::{Entropy, Error, LossForm, MarginalPenalty, Method, Result, Search, SolverConfig};
+use crate::{
+    Entropy, Error, Landmarks, LossForm, MarginalPenalty, Method, Result, Search, SolverConfig,
+};
+
+/// Why landmarks are refused.
+pub(super) const NO_GRADIENT: &str = "a solve on landmarks has no gradient";
 
 /// Configuration to create a [UCOOT loss](crate::UcootLoss).
 ///
@@ -126,6 +131,9 @@ impl UcootLossConfig {
                 "loss",
                 "lambda and eps must be given, so that they cannot drift between steps",
             ));
+        }
+        if solver.landmarks != Landmarks::None {
+            return Err(Error::setting("loss", NO_GRADIENT));
         }
         if self.form == LossForm::Debiased && batch.tables.is_none() {
             return Err(Error::setting(

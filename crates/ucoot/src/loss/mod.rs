@@ -178,6 +178,9 @@ impl UcootLoss {
     /// The objective of a problem that is solved already, differentiable in the problem's tensors. For a
     /// solution of the [energy form](LossForm::Energy), it is the energy.
     pub fn attach(problem: &Problem, solution: &Solution) -> Result<Tensor<1>> {
+        if solution.landmarks().is_some() {
+            return Err(Error::setting("loss", config::NO_GRADIENT));
+        }
         let batch = Batch::of(problem);
         batch.problems()?;
         for axis in Axis::BOTH {

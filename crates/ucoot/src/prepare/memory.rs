@@ -1,9 +1,25 @@
 //! How much memory a solve takes, and whether its sample plan can be stored.
 
-use crate::{Axis, Divergence, Error, Method, Metric, Result, SolverConfig, kernels::Capacity};
+use crate::{
+    Axis, Divergence, Error, Landmarks, Method, Metric, Result, SolverConfig,
+    geometry::GRAPH_NODES, kernels::Capacity,
+};
 
 /// The tiles of the kernels and of a finished plan.
 const TILES: f64 = 64e6;
+
+/// The rows that are drawn for each landmark to find them, and the most entries that those may have.
+const DRAWN: std::ops::RangeInclusive<usize> = 8..=32;
+const DRAWN_ENTRIES: usize = 1 << 25;
+/// A search is not sure on fewer drawn rows than this, however few the landmarks.
+const LEAST_DRAWN: usize = 1 << 15;
+
+/// The rows of a table of these `dims` that its `landmarks` are found on.
+pub(crate) fn drawn_rows([rows, width]: [usize; 2], landmarks: usize) -> usize {
+    let [least, most] = [DRAWN.start(), DRAWN.end()].map(|each| landmarks.saturating_mul(*each));
+    let affordable = DRAWN_ENTRIES / width.max(1);
+    affordable.clamp(least, most.max(LEAST_DRAWN)).min(rows)
+}
 
 /// The shape of a problem.
 #[derive(Clone, Copy, Debug)]
@@ -57,8 +73,8 @@ impl Size {
         let mut fixed = 8.0 * 50.0 * (n1 + n2 + d1 + d2);
         let mut costs = if self.has_sample_cost { 3.0 } else { 0.0 };
         if config.method == Method::Auto {
-            // A copy of each table, the factors and their centres, and the graphs on the landmarks.
-            let graph = |rows: f64| 3.0 * rows.min(1200.0).powi(2);
+            // A copy of each table, the factors and their centres, and the neighbour graphs.
+            let graph = |rows: f64| 3.0 * rows.min(GRAPH_NODES as f64).powi(2);
             fixed +=
                 8.0 * (n1 * (2.0 * d1 + 150.0) + n2 * (2.0 * d2 + 150.0) + graph(n1) + graph(n2));
             if config.metric != Metric::default() {
@@ -82,7 +98,52 @@ impl Size {
     /// Whether the sample plan fits the limit. It is an error if it does not and cannot be tiled, or if
     /// the rest does not.
     pub fn stores_sample_plan(&self, config: &SolverConfig) -> Result<bool> {
-        self.stores_within(config, None)
+        let rows = self.dims.map(|[rows, _]| rows);
+        match config.landmarks.counts(rows) {
+            Some(counts) => self.stores_beside_landmarks(config, counts),
+            None => self.stores_within(config, None),
+        }
+    }
+
+    /// Whether there is room for the dense plan, although a solve against `counts` landmarks holds none.
+    fn stores_beside_landmarks(&self, config: &SolverConfig, counts: [usize; 2]) -> Result<bool> {
+        if self.has_sample_cost {
+            let reason =
+                "a cost for each pair of samples, or supervision of them, is itself quadratic";
+            return Err(Error::setting("landmarks", reason));
+        }
+        let exact = config.clone().with_landmarks(Landmarks::None);
+        let among = Self {
+            dims: [0, 1].map(|side| [counts[side], self.dims[side][1]]),
+            has_sample_cost: true,
+            ..*self
+        };
+        // A row has its place, its margin and its slopes as a member. A view takes a copy besides.
+        let of_side = |side: usize| {
+            let dims @ [rows, width] = self.dims[side];
+            let each = match config.method {
+                Method::Auto => 200 + 12 * (width.min(128) + 26) + 12 * width,
+                _ => 200 + 4 * width,
+            };
+            rows as f64 * each as f64
+                + 24.0 * (drawn_rows(dims, counts[side]) * (width + 50)) as f64
+        };
+        // The sums of a pass, and the correction that is made of them.
+        let sums = 32.0 * counts[0] as f64 * counts[1] as f64;
+        let needed = among.bytes(&exact).iter().sum::<f64>() + sums + of_side(0) + of_side(1);
+        match config.max_memory {
+            Some(limit) if needed > limit as f64 => Err(Error::Memory {
+                needed: needed as u64,
+                limit,
+                reason: "the plan between the landmarks is held whole, so fewer take less",
+            }),
+            _ => Ok(self.stores_within(&exact, None).unwrap_or(false)),
+        }
+    }
+
+    /// Whether the sample plan may be computed in tiles.
+    pub fn can_tile(&self, config: &SolverConfig) -> bool {
+        self.needs_storing(config).is_none()
     }
 
     /// [`stores_sample_plan`](Self::stores_sample_plan) on a device with this `capacity`.

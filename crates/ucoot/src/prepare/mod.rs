@@ -5,6 +5,7 @@ mod defaults;
 mod items;
 mod linear;
 mod memory;
+mod placing;
 mod scale;
 mod stage;
 mod start;
@@ -20,7 +21,8 @@ pub(crate) use check::check;
 pub(crate) use defaults::{Spread, strengths};
 pub(crate) use items::Items;
 pub(crate) use linear::LinearCost;
-pub(crate) use memory::Size;
+pub(crate) use memory::{Size, drawn_rows};
+pub(crate) use placing::{cost_of, lenses};
 use scale::Scale;
 pub(crate) use stage::Stage;
 pub(crate) use start::Start;
@@ -30,7 +32,7 @@ pub(crate) use views::ViewParts;
 
 use crate::{
     Axis, Entropy, Error, MarginalPenalty, Method, Precision, Problem, Result, SolverConfig,
-    geometry::GeometryPair,
+    geometry::{GeometryPair, View},
     kernels::tensors,
     objective::{Objective, Strengths},
 };
@@ -54,6 +56,8 @@ pub(crate) struct Prepared {
     pub distances: Option<TablePair>,
     /// Takes the place of the distances under the automatic method.
     pub geometry: Option<Arc<GeometryPair>>,
+    /// How that method sees new rows. Only the problem that it finishes on has them.
+    pub views: Option<Arc<[View; 2]>>,
     pub linear: [Option<LinearCost>; 2],
     /// Entries are divided by this.
     pub scale: f64,
@@ -67,6 +71,8 @@ pub(crate) struct Prepared {
     pub wide_output: bool,
     /// Whether the sample plan is computed in tiles, whatever room there is. The search sets it.
     pub tiled: bool,
+    /// Whether there is room for a sample plan that is tiled for speed.
+    pub fits: bool,
     /// That of the tables and their distances, in cost units.
     spread: OnceLock<Result<Spread>>,
 }
@@ -127,6 +133,7 @@ impl Prepared {
             tables,
             distances,
             geometry: None,
+            views: None,
             linear: [samples?, features?],
             items,
             scale: scale.entry,
@@ -135,6 +142,7 @@ impl Prepared {
             device: problem.device.clone(),
             precision,
             tiled: false,
+            fits: false,
             spread: measured,
             wide_output: [given, precision].contains(&Precision::F64),
         };

@@ -59,6 +59,7 @@ impl Prepared {
             }),
             distances: None,
             geometry: Some(Arc::new(parts.geometry)),
+            views: None,
             linear: parts.linear,
             scale: 1.0,
             unit: 1.0,
@@ -67,6 +68,7 @@ impl Prepared {
             precision,
             wide_output: [parts.given, precision].contains(&Precision::F64),
             tiled: false,
+            fits: false,
             spread: OnceLock::from(Ok(spread)),
         };
         let strengths = prepared.stage().strengths;

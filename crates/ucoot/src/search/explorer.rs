@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::Callback;
 use crate::{
-    Axis, Candidate, Iteration, Progress, Solution, StopReason, WarmStart, Warning,
+    Axis, Candidate, Iteration, Progress, Solution, StopReason, WarmStart,
     descent::{Descend, Halt, Outcome},
     prepare::{Prepared, Stage, Start},
 };
@@ -30,13 +30,24 @@ impl<'a> Monitor<'a> {
 
     /// Reports `iterations` that were made out of sight and leave no checkpoint. Says whether to go on.
     pub fn report(&mut self, stage: &str, latest: Iteration, iterations: usize) -> bool {
+        self.report_with(stage, latest, iterations, &|| None)
+    }
+
+    /// [`report`](Self::report), with a way to make a checkpoint.
+    pub fn report_with(
+        &mut self,
+        stage: &str,
+        latest: Iteration,
+        iterations: usize,
+        checkpoint: &dyn Fn() -> Option<WarmStart>,
+    ) -> bool {
         self.iterations += iterations;
         let progress = Progress {
             stage,
             iterations: self.iterations,
             latest,
             best_objective: None,
-            checkpoint: &|| None,
+            checkpoint,
         };
         self.interrupted = self.interrupted || (self.callback)(&progress).is_break();
         !self.interrupted
@@ -265,17 +276,8 @@ impl<'a, 'm> Explorer<'a, 'm> {
             .expect("every search concludes at least one descent");
         solution.candidates = self.candidates;
         if self.monitor.interrupted && solution.stop_reason != StopReason::Interrupted {
-            let (reason, change) = (
-                StopReason::Interrupted,
-                solution.history.last().map_or(0.0, |last| last.change),
-            );
-            solution.stop_reason = reason;
-            solution
-                .warnings
-                .retain(|warning| !matches!(warning, Warning::NotConverged { .. }));
-            solution
-                .warnings
-                .insert(0, Warning::NotConverged { reason, change });
+            let change = solution.history.last().map_or(0.0, |last| last.change);
+            solution.stop(StopReason::Interrupted, change);
         }
         solution
     }

@@ -17,11 +17,13 @@ use std::{
 };
 
 pub(crate) use explorer::{Explorer, Monitor, compact};
+pub(crate) use multiscale::{LANDMARK_STEP, on_landmarks};
 
 use crate::{
     Progress, Result, Search, Solution, WarmStart,
     descent::{Descend, Halt},
-    prepare::Prepared,
+    geometry::Moments,
+    prepare::{Prepared, Start},
 };
 
 /// The caller's progress callback.
@@ -45,19 +47,20 @@ pub(crate) fn run(
     } else {
         prepared.config.search
     };
-    let fitted = fitted(Cow::Borrowed(prepared), engines)?;
+    let mut fitted = fitted(Cow::Borrowed(prepared), engines)?;
+    let resumed = warm.and_then(WarmStart::search_step);
+    let by_levels = search != Search::Local && (warm.is_none() || resumed.is_some());
+    if by_levels && multiscale::is_faster_tiled(&fitted) {
+        (fitted.to_mut().tiled, fitted.to_mut().fits) = (true, true);
+    }
     let prepared = fitted.as_ref();
     let start = warm.map(|warm| prepared.start(warm)).transpose()?;
     let second = warm
         .map(|warm| prepared.second_start(warm))
         .transpose()?
         .flatten();
-    let resumed = warm.and_then(WarmStart::search_step);
     let mut monitor = Monitor::new(callback);
-    if search != Search::Local
-        && (start.is_none() || resumed.is_some())
-        && let Some(coarsener) = multiscale::coarsener(prepared)
-    {
+    if by_levels && let Some(coarsener) = multiscale::coarsener(prepared) {
         return multiscale::run(
             prepared,
             coarsener,
@@ -82,6 +85,21 @@ pub(crate) fn run(
         None => explore(&mut explorer, engines, 0..steps)?,
     }
     Ok(explorer.finish())
+}
+
+/// One descent on landmarks. It also gives the moments of a geometry term.
+pub(crate) fn settle(
+    prepared: &Prepared,
+    start: Start,
+    engines: &dyn Engines,
+    monitor: &mut Monitor,
+) -> Result<(Solution, Option<Moments>), Halt> {
+    let prepared = fitted(Cow::Borrowed(prepared), engines)?;
+    let mut explorer = Explorer::new(&prepared, engines.open(&prepared)?, monitor);
+    explorer.checkpoints = false;
+    explorer.descend_from("the landmarks", start)?;
+    let moments = explorer.engine.moments();
+    Ok((explorer.finish(), moments))
 }
 
 /// The problem, marked as tiled if its sample plan does not fit in memory.

@@ -15,7 +15,7 @@ use super::{
 use crate::{
     Axis, Solution,
     descent::Halt,
-    prepare::{Prepared, Start},
+    prepare::{Prepared, Size, Start},
 };
 
 /// The centres of the first level, which is searched in full.
@@ -31,6 +31,58 @@ const PLAIN_DESCENT: usize = 5000 * 5000;
 const FREE_STARTS: usize = 24;
 /// A checkpoint from the level numbered `k` has the step `FIRST_LEVEL_STEP + k`.
 const FIRST_LEVEL_STEP: usize = 1 << 30;
+/// That of a checkpoint from the passes that refine a solve on landmarks, which leaves no search to do.
+pub(crate) const LANDMARK_STEP: usize = FIRST_LEVEL_STEP + (1 << 10);
+/// Up to this many columns in the narrower table, a tile of the cost takes about as long to compute as a
+/// stored plan takes to build and to read a few times.
+const CHEAP_TILES: usize = 128;
+
+/// Whether a plan that fits in memory is better tiled. The levels leave few passes at full size.
+pub(super) fn is_faster_tiled(prepared: &Prepared) -> bool {
+    let dims @ [[rows, first], [columns, second]] = prepared.dims();
+    let size = Size {
+        dims,
+        has_sample_cost: prepared.linear[0].is_some(),
+        entry_bytes: 4,
+        portable: false,
+    };
+    !prepared.tiled
+        && rows * columns > PLAIN_DESCENT
+        && first.min(second) <= CHEAP_TILES
+        && size.can_tile(&prepared.config)
+        && coarsener(prepared).is_some()
+}
+
+/// The search for a problem on landmarks. The passes that follow make further starts next to free.
+pub(crate) fn on_landmarks(
+    prepared: &Prepared,
+    engines: &dyn Engines,
+    monitor: &mut Monitor,
+) -> Result<Solution, Halt> {
+    let config = &prepared.config;
+    let steps = super::steps(config.search, config.search_budget).max(2 + FREE_STARTS);
+    let prepared = fitted(Cow::Borrowed(prepared), engines)?;
+    let [[rows, _], [columns, _]] = prepared.dims();
+    let mut start = None;
+    let coarsener = Coarsener::new(&prepared, Axis::Samples);
+    if let Some(mut coarsener) = coarsener.filter(|_| rows * columns > 2 * COARSEST * COARSEST) {
+        let coarse = coarsener.problem([COARSEST; 2])?;
+        let mut explorer = Explorer::new(&coarse, engines.open(&coarse)?, monitor);
+        (explorer.prefix, explorer.checkpoints) = (format!("{COARSEST} centres: "), false);
+        explore(&mut explorer, engines, 0..steps)?;
+        start = Some(explorer.best_start()?);
+    }
+    let mut explorer = Explorer::new(&prepared, engines.open(&prepared)?, monitor);
+    explorer.prefix = format!("{rows} x {columns} landmarks: ");
+    match start {
+        Some(start) => {
+            explorer.descend_from("the level before", fit(start, columns))?;
+            explore(&mut explorer, engines, 1..2)?;
+        }
+        None => explore(&mut explorer, engines, 0..steps)?,
+    }
+    Ok(explorer.finish())
+}
 
 /// The means to coarsen the problem, if it is large enough to gain from that.
 pub(super) fn coarsener(prepared: &Prepared) -> Option<Coarsener<'_>> {

@@ -5,13 +5,13 @@ mod progress;
 mod warm_start;
 mod warning;
 
-pub(crate) use plan::{Conditional, Margin};
+pub(crate) use plan::{Conditional, Margin, Maxima};
 pub use plan::{Match, Plan};
 pub use progress::Progress;
 pub use warm_start::WarmStart;
 pub use warning::Warning;
 
-use crate::{Axis, Entropy, MarginalPenalty, Precision, SolverConfig};
+use crate::{Axis, Entropy, MarginalPenalty, Precision, SolverConfig, placing::Rule};
 
 /// The terms of the objective. They sum to it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -30,6 +30,16 @@ pub struct ObjectiveParts {
 }
 
 impl ObjectiveParts {
+    pub(crate) fn scaled(self, unit: f64) -> Self {
+        Self {
+            transport_cost: unit * self.transport_cost,
+            source_penalty: unit * self.source_penalty,
+            target_penalty: unit * self.target_penalty,
+            entropy: unit * self.entropy,
+            linear_cost: unit * self.linear_cost,
+        }
+    }
+
     pub(crate) fn total(&self) -> f64 {
         self.transport_cost
             + self.source_penalty
@@ -96,6 +106,9 @@ pub(crate) struct Sensitivity {
 pub struct Solution {
     pub(crate) sample_plan: Plan,
     pub(crate) feature_plan: Option<Plan>,
+    /// The plan of the automatic method's value term, where that is between groups of columns.
+    pub(crate) merged_plan: Option<Plan>,
+    pub(crate) rule: Rule,
     pub(crate) parts: ObjectiveParts,
     pub(crate) gw_share: Option<f64>,
     pub(crate) energy: f64,
@@ -112,6 +125,17 @@ pub struct Solution {
 }
 
 impl Solution {
+    /// Records that the solve stopped for this `reason`, with the plan still moving by `change`.
+    pub(crate) fn stop(&mut self, reason: StopReason, change: f64) {
+        self.stop_reason = reason;
+        self.warnings
+            .retain(|warning| !matches!(warning, Warning::NotConverged { .. }));
+        if reason != StopReason::Converged {
+            self.warnings
+                .insert(0, Warning::NotConverged { reason, change });
+        }
+    }
+
     /// The plan between samples, `S`.
     pub fn sample_plan(&self) -> &Plan {
         &self.sample_plan
@@ -206,6 +230,12 @@ impl Solution {
     /// The `ε` in force, whether given or taken from the data.
     pub fn entropy(&self) -> Entropy {
         self.entropy
+    }
+
+    /// The landmarks that stood for the source's rows and for the target's, if the solution is approximate.
+    pub fn landmarks(&self) -> Option<[usize; 2]> {
+        let sides = &self.sample_plan.landmarked()?.sides;
+        Some(sides.each_ref().map(|side| side.shares.len()))
     }
 
     /// The precision the solve ended in.

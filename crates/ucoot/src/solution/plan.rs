@@ -1,6 +1,9 @@
 //! A transport plan, stored or not.
 
-use std::{ops::Range, sync::OnceLock};
+use std::{
+    ops::Range,
+    sync::{Arc, OnceLock},
+};
 
 use burn::tensor::{DType, Device, Tensor};
 
@@ -8,6 +11,7 @@ use super::Solution;
 use crate::{
     Error, Input, Result, Side,
     kernels::{self, Limits, Tiled, tensors},
+    placing::Landmarked,
 };
 
 /// The entries of one tile.
@@ -26,7 +30,7 @@ pub struct Match {
 }
 
 /// By side, each item's best partner and the entry that they share.
-type Maxima = [Vec<(usize, f64)>; 2];
+pub(crate) type Maxima = [Vec<(usize, f64)>; 2];
 
 /// One side of a plan.
 #[derive(Clone, Debug)]
@@ -38,12 +42,23 @@ pub(crate) struct Margin {
     pub potentials: Vec<f64>,
 }
 
+impl Margin {
+    /// For each item, the log of its weight plus its potential over `entropy`.
+    pub fn logs(&self, entropy: f64) -> Vec<f64> {
+        let both = self.weights.iter().zip(&self.potentials);
+        both.map(|(weight, potential)| weight.ln() + potential / entropy)
+            .collect()
+    }
+}
+
 /// A plan with each row scaled to sum to 1. Keeping the row masses apart leaves an outlier its best
 /// match after its mass has underflowed.
 #[derive(Clone, Debug)]
 pub(crate) enum Conditional {
     Stored(Box<Tensor<2>>),
     Tiled(Box<Tiled>),
+    /// With a tensor of the device and the precision that results are given in.
+    Landmarked(Arc<Landmarked>, Box<Tensor<2>>),
 }
 
 /// A plan between the source's items (rows) and the target's (columns).
@@ -56,6 +71,8 @@ pub struct Plan {
     pub(crate) conditional: Conditional,
     pub(crate) margins: [Margin; 2],
     pub(crate) log_mass: f64,
+    /// Whether the memory limit has room for the dense matrix, even if it is not held.
+    pub(crate) fits: bool,
     /// Found for both sides at once, since a plan that is not stored takes a whole pass.
     pub(crate) maxima: OnceLock<Result<Maxima>>,
 }
@@ -95,6 +112,7 @@ impl Plan {
                 shares,
             }),
             log_mass: total.ln(),
+            fits: true,
             maxima: OnceLock::new(),
         })
     }
@@ -109,9 +127,21 @@ impl Plan {
         self.log_mass.exp()
     }
 
-    /// Whether the plan is held as a dense matrix.
+    /// Whether the plan can be had as a dense matrix, which it can if that fits the memory limit. A large
+    /// one may be built only when it is asked for.
     pub fn is_stored(&self) -> bool {
+        self.fits
+    }
+
+    pub(crate) fn is_held(&self) -> bool {
         matches!(self.conditional, Conditional::Stored(_))
+    }
+
+    pub(crate) fn landmarked(&self) -> Option<&Landmarked> {
+        match &self.conditional {
+            Conditional::Landmarked(plan, _) => Some(plan),
+            _ => None,
+        }
     }
 
     /// The plan as a matrix that sums to [`mass`](Self::mass), if it is stored.
@@ -209,10 +239,14 @@ impl Plan {
     /// result a row per item of `onto`: `P · values` for the source and `Pᵀ · values` for the target.
     pub fn apply(&self, onto: Side, values: Tensor<2>) -> Result<Tensor<2>> {
         let values = self.checked(onto, values)?;
-        let product = self.weighted_sums(onto, values.clone());
-        Ok(match onto {
-            Side::Source => product * like(&values, self.shares(onto), [self.dims()[0], 1]),
-            Side::Target => product,
+        let (shares, landmarked) = (self.shares(onto), self.landmarked());
+        let product = match landmarked {
+            Some(plan) => plan.project(onto.index(), &values)?.like(&values),
+            None => self.weighted_sums(onto, values.clone()),
+        };
+        Ok(match (onto, landmarked) {
+            (Side::Target, None) => product,
+            _ => product * like(&values, shares, [shares.len(), 1]),
         })
     }
 
@@ -222,6 +256,9 @@ impl Plan {
     /// Like [`apply`](Self::apply), it works on the device and in the precision of `values`.
     pub fn project(&self, onto: Side, values: Tensor<2>) -> Result<Tensor<2>> {
         let values = self.checked(onto, values)?;
+        if let Some(plan) = self.landmarked() {
+            return Ok(plan.project(onto.index(), &values)?.like(&values));
+        }
         let [count, width] = values.dims();
         let mean = tensors::matmul(
             like(&values, self.shares(onto.other()), [1, count]),
@@ -246,7 +283,9 @@ impl Plan {
         let device = device.clone().without_autodiff();
         let dtype = tensors::available(self.dtype(), &device);
         let matrices = match &mut self.conditional {
-            Conditional::Stored(matrix) => vec![matrix.as_mut()],
+            Conditional::Stored(matrix) | Conditional::Landmarked(_, matrix) => {
+                vec![matrix.as_mut()]
+            }
             Conditional::Tiled(tiled) => vec![&mut tiled.left, &mut tiled.right],
         };
         for matrix in matrices {
@@ -270,9 +309,9 @@ impl Plan {
         Ok(values)
     }
 
-    fn any_tensor(&self) -> &Tensor<2> {
+    pub(crate) fn any_tensor(&self) -> &Tensor<2> {
         match &self.conditional {
-            Conditional::Stored(matrix) => matrix,
+            Conditional::Stored(matrix) | Conditional::Landmarked(_, matrix) => matrix,
             Conditional::Tiled(tiled) => &tiled.left,
         }
     }
@@ -312,7 +351,7 @@ impl Plan {
     /// [`tiles`](Self::tiles), for `count` plans of this shape at once.
     pub(crate) fn tiles_among(&self, count: usize) -> impl Iterator<Item = Range<usize>> {
         let [rows, columns] = self.dims();
-        let entries = if self.is_stored() && kernels::has_fused_path(&self.device()) {
+        let entries = if self.is_held() && kernels::has_fused_path(&self.device()) {
             STORED_TILE_ENTRIES
         } else {
             TILE_ENTRIES
@@ -329,7 +368,7 @@ impl Plan {
         let (device, dtype) = (model.device(), model.dtype());
         let convert = |matrix| tensors::convert(matrix, &device, dtype);
         let as_is =
-            |plan: &&Self| plan.is_stored() && plan.device() == device && plan.dtype() == dtype;
+            |plan: &&Self| plan.is_held() && plan.device() == device && plan.dtype() == dtype;
         let conditional = if plans.iter().all(as_is) {
             tensors::stack(
                 plans.iter().map(|plan| plan.any_tensor().clone()).collect(),
@@ -353,11 +392,12 @@ impl Plan {
             )
     }
 
-    fn conditional_rows(&self, rows: Range<usize>) -> Tensor<2> {
+    pub(crate) fn conditional_rows(&self, rows: Range<usize>) -> Tensor<2> {
         match &self.conditional {
             Conditional::Stored(matrix) if rows.len() == self.dims()[0] => matrix.as_ref().clone(),
             Conditional::Stored(matrix) => matrix.clone().narrow(0, rows.start, rows.len()),
             Conditional::Tiled(tiled) => tiled.rows(rows),
+            Conditional::Landmarked(plan, model) => plan.rows(rows).like(model),
         }
     }
 

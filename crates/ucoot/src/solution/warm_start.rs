@@ -91,7 +91,7 @@ impl WarmStart {
             plans: Axis::BOTH.map(|axis| {
                 solution
                     .plan(axis)
-                    .filter(|_| wanted(axis))
+                    .filter(|plan| wanted(axis) && plan.is_held())
                     .and_then(Plan::normalized)
             }),
             potentials: Axis::BOTH.map(|axis| {

@@ -60,6 +60,12 @@ pub enum Warning {
         /// The [`gw_weight`](crate::SolverConfig::gw_weight) that would make that a half.
         even_weight: f64,
     },
+    /// The rows met landmarks, and not each other.
+    #[non_exhaustive]
+    Approximate {
+        /// How many stood for the source, and for the target.
+        landmarks: [usize; 2],
+    },
 }
 
 impl fmt::Display for Warning {
@@ -124,6 +130,13 @@ impl fmt::Display for Warning {
                 } else {
                     "co-optimal"
                 }
+            ),
+            Self::Approximate {
+                landmarks: [source, target],
+            } => write!(
+                f,
+                "the result is approximate: {source} and {target} landmarks stood for the rows of the \
+                 source and of the target; more bring it closer"
             ),
         }
     }

@@ -3,7 +3,7 @@
 use super::rescue::solve_precisely;
 use crate::{
     Problem, Result, Solution, SolverConfig, StopReason, WarmStart, Warning,
-    auto::{Found, feature_problem},
+    auto::{Found, Tables, feature_problem},
     search::Callback,
 };
 
@@ -14,11 +14,20 @@ pub(super) fn solve(
     progress: &mut Callback,
 ) -> Result<Solution> {
     let found = Found::new(problem, config, start, progress)?;
-    let mut solution = solve_precisely(&found.prepared, |engines| found.finish(engines, progress))?;
+    let solution = solve_precisely(&found.prepared, |engines| found.finish(engines, progress))?;
     if found.matches_features {
         return Ok(solution);
     }
-    let (problem, config) = feature_problem(&found.tables, &solution, config)?;
+    with_feature_plan(solution, &found.tables, config)
+}
+
+/// Adds the plan between the tables' columns, to a solution whose descent had none.
+pub(super) fn with_feature_plan(
+    mut solution: Solution,
+    tables: &Tables,
+    config: &SolverConfig,
+) -> Result<Solution> {
+    let (problem, config) = feature_problem(tables, &solution, config)?;
     let features = config.init().solve(&problem)?;
     if solution.converged() && features.stop_reason() != StopReason::Converged {
         solution.stop_reason = features.stop_reason();
@@ -29,6 +38,6 @@ pub(super) fn solve(
     }
     let mut plan = features.sample_plan;
     plan.log_mass = solution.log_mass();
-    solution.feature_plan = Some(plan);
+    solution.merged_plan = solution.feature_plan.replace(plan);
     Ok(solution)
 }

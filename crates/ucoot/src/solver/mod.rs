@@ -2,6 +2,7 @@
 
 mod auto;
 mod engines;
+mod landmarks;
 mod rescue;
 
 use std::ops::ControlFlow;
@@ -11,7 +12,7 @@ use rescue::solve_precisely;
 
 use crate::{
     Axis, KernelPath, Method, Precision, Problem, Progress, Result, Solution, SolverConfig,
-    WarmStart,
+    WarmStart, Workers,
     auto::nominal_config,
     prepare::{Prepared, Size},
     search::{self, Callback},
@@ -68,8 +69,37 @@ impl Solver {
         &self,
         problem: &Problem,
         start: Option<&WarmStart>,
+        progress: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        self.solve_on(None, problem, start, progress)
+    }
+
+    /// [`solve_with`](Self::solve_with), where any `workers` make the passes of a solve on
+    /// [landmarks](SolverConfig::landmarks).
+    ///
+    /// They must hold the rows of `problem`, and may hold many more. The feature plan, the objective and the
+    /// [`Model`](crate::Model) are then those of all their rows, and the sample plan is among the problem's.
+    pub fn solve_on(
+        &self,
+        workers: Option<&dyn Workers>,
+        problem: &Problem,
+        start: Option<&WarmStart>,
         mut progress: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
+        if let Some(counts) = self
+            .config
+            .landmarks
+            .counts(problem.plan_dims(Axis::Samples))
+        {
+            let request = landmarks::Request {
+                fits: self.check_memory(problem)?,
+                config: &self.config,
+                counts,
+                start,
+                workers,
+            };
+            return rayon::scope(|_| landmarks::solve(problem, &request, &mut progress));
+        }
         if self.config.method == Method::Auto {
             self.check_memory(problem)?;
             return rayon::scope(|_| auto::solve(problem, &self.config, start, &mut progress));
@@ -113,12 +143,11 @@ impl Solver {
         Prepared::new(problem, &self.config, unit_mass)
     }
 
-    /// Preparing takes memory too: distance matrices most of all.
-    fn check_memory(&self, problem: &Problem) -> Result<()> {
+    /// Preparing takes memory too: distance matrices most of all. Says whether the sample plan fits.
+    fn check_memory(&self, problem: &Problem) -> Result<bool> {
         let [samples, features] = Axis::BOTH.map(|axis| problem.plan_dims(axis));
         let dims = [0, 1].map(|side| [samples[side], features[side]]);
-        self.stores_sample_plan(dims, problem.linear_cost(Axis::Samples).is_some())?;
-        Ok(())
+        self.stores_sample_plan(dims, problem.linear_cost(Axis::Samples).is_some())
     }
 }
 

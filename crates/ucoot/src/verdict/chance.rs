@@ -15,7 +15,7 @@ use crate::{
     Result,
     auto::{Effort, Level, Minimum, Searcher, Views},
     dense::Dense,
-    geometry,
+    geometry::{self, Recipe, Similarity},
 };
 
 /// The rows of each table that are held against their shuffles, and those of them that are matched.
@@ -110,11 +110,12 @@ fn samples(views: &Views, side: usize, seed: u64) -> Result<Vec<Sample>> {
     let matched: Vec<usize> = (0..ROWS.min(table.rows)).collect();
     let weights = vec![1.0 / matched.len() as f64; matched.len()];
     let sample = |_| {
-        let mut normalized = table.clone();
-        let points = views.tables.normalize(&mut normalized).points(normalized)?;
+        let (mut normalized, unused) = (table.clone(), &mut Recipe::default());
+        let reading = views.tables.normalize(&mut normalized, unused);
+        let points = reading.points(normalized, unused)?;
         shuffle_columns(&mut table, &mut rng);
         Ok(Sample {
-            factors: geometry::factors(&points.select(&matched), &weights, ROWS, &mut rng)?,
+            factors: Similarity::fit(&points.select(&matched), &weights, ROWS, &mut rng)?.1,
             spacing: spacing(&points),
         })
     };
@@ -122,8 +123,7 @@ fn samples(views: &Views, side: usize, seed: u64) -> Result<Vec<Sample>> {
 }
 
 fn spacing(points: &Dense) -> (f64, f64) {
-    let all: Vec<usize> = (0..points.rows).collect();
-    let distances = geometry::neighbor_distances(points, &all, &all);
+    let distances = geometry::neighbor_distances(points, points);
     let count = distances.len() as f64;
     let mean = distances.iter().sum::<f64>() / count;
     let squares = distances.iter().map(|distance| (distance - mean).powi(2));

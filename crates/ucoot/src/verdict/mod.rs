@@ -4,20 +4,22 @@
 //! minima that a short automatic search finds ([`rivals`]).
 
 mod chance;
+mod excerpt;
 mod judgement;
 mod matching;
 mod rivals;
 
+use excerpt::Excerpt;
 pub use judgement::{Judgement, Verdict};
 use matching::Matching;
 
 use crate::{
-    Axis, Error, Input, Method, Metric, Problem, Result, Solution,
+    Axis, Error, Input, Method, Metric, Plan, Problem, Result, Solution, SolverConfig,
     auto::{Tables, Views},
 };
 
 /// The rows of a table that its geometry is built on.
-const LANDMARKS: usize = 600;
+const GRAPH_NODES: usize = 600;
 /// A feature cost with more entries than this would take too long to search with.
 const MOST_PRICED: usize = 128 * 128;
 /// A plan with less agreement than this is flat or scrambled, whatever chance reaches.
@@ -47,12 +49,23 @@ pub fn judge(problem: &Problem, solution: &Solution) -> Result<Judgement> {
     if config.method.is_convex() {
         return Ok(Judgement::unchecked());
     }
+    match plan.landmarked() {
+        Some(landmarked) => {
+            let excerpt = Excerpt::new(problem, plan, landmarked, config.seed)?;
+            let judgement = judge_plan(&excerpt.problem, config, &excerpt.plan)?;
+            Ok(excerpt.in_whole(judgement))
+        }
+        None => judge_plan(problem, config, plan),
+    }
+}
+
+fn judge_plan(problem: &Problem, config: &SolverConfig, plan: &Plan) -> Result<Judgement> {
     let mut tables = Tables::new(problem, config)?;
     // The judge keeps to its own geometry where it can, so that a poor metric does not vouch for itself.
     let own = config.method == Method::Auto || config.metric == Metric::Precomputed;
     tables.metric = tables.metric.filter(|_| own);
     tables.linear[1].take_if(|cost| cost.matrix.dims().iter().product::<usize>() > MOST_PRICED);
-    let views = Views::new(tables, LANDMARKS, config.seed)?;
+    let views = Views::new(tables, GRAPH_NODES, config.seed)?;
     let matching = Matching::of_plan(&views, plan)?;
 
     let (chance, rivals) = rayon::join(

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::cells::Cell;
+use crate::dense::dot;
 
 const NONE: usize = usize::MAX;
 const MOST_ITERATIONS: usize = 300;
@@ -252,8 +253,4 @@ impl System<'_> {
         }
         x
     }
-}
-
-pub(super) fn dot(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).map(|(x, y)| x * y).sum()
 }

@@ -1,9 +1,10 @@
 //! Damped semi-smooth Newton steps on the dual of one stage, measured in units of mass.
 
 use super::cells::{Cell, Stage};
-use super::laplacian::{Graph, Hub, System, dot};
+use super::laplacian::{Graph, Hub, System};
 use super::problem::SIGN;
 use super::start::Point;
+use crate::dense::dot;
 use crate::inner::wide::total;
 
 /// The relative error of a sum of masses.

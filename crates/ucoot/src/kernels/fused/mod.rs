@@ -8,6 +8,7 @@ mod pass;
 mod product;
 mod reduce;
 mod simd;
+mod softmax;
 mod transfer;
 mod update;
 mod vector;
@@ -21,6 +22,7 @@ use rayon::prelude::*;
 use matrix::{Matrix, rows_per_thread};
 pub(crate) use simd::Real;
 use simd::vectorized;
+pub(crate) use softmax::{Softmax, Tile, Total, best_column};
 pub(crate) use transfer::{raise_maxima, softmax_rows};
 
 use super::{Factors, Kernels, Limits, Pass, Settled, Stepwise, Sums, tensors::ranges};
