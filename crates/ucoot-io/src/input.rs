@@ -8,7 +8,8 @@ use std::path::Path;
 use flate2::bufread::MultiGzDecoder;
 
 use crate::names::{list, printable, quote};
-use crate::{Choice, Column, DEFAULT_MAX_MEMORY, Error, Position, ReadOptions, Result};
+use crate::wanted::Wanted;
+use crate::{Choice, Column, DEFAULT_MAX_MEMORY, Error, Missing, Position, ReadOptions, Result};
 
 /// Compressed data beyond this size is measured before any more of it is kept.
 const KEPT_UNMEASURED: u64 = 32 << 20;
@@ -19,6 +20,8 @@ pub(crate) struct Input<'a> {
     pub(crate) options: &'a ReadOptions,
     /// One row or column is expected, so counting numbers are data and not an index.
     pub(crate) wants_vector: bool,
+    /// The rows are new ones for a fitted table, and only its columns matter.
+    pub(crate) wanted: Option<&'a Wanted>,
 }
 
 pub(crate) trait Stream: BufRead + Seek {}
@@ -37,6 +40,7 @@ impl<'a> Input<'a> {
             path,
             options,
             wants_vector: false,
+            wanted: None,
         }
     }
 
@@ -62,7 +66,41 @@ impl<'a> Input<'a> {
             return "fill it in".into();
         }
         let flag = self.flag("missing");
-        format!("pass {flag} drop-rows, drop-columns, mean or zero")
+        match self.wanted {
+            Some(_) => {
+                format!("the model needs this column, so pass {flag} drop-rows, mean or zero")
+            }
+            None => format!("pass {flag} drop-rows, drop-columns, mean or zero"),
+        }
+    }
+
+    /// Whether the options allow a feature to have `value`.
+    pub(crate) fn accepts(&self, value: f64) -> bool {
+        let settles = |policy| policy != Missing::DropColumns || self.wanted.is_none();
+        value.is_finite()
+            || (self.options.allow_infinite && value > 0.0)
+            || (value.is_nan() && self.options.missing.is_some_and(settles))
+    }
+
+    /// What is wrong with a value that is not accepted, and how to go on.
+    pub(crate) fn fault_of(&self, value: f64) -> (&'static str, String) {
+        if value.is_nan() {
+            ("missing (NaN)", self.missing_advice())
+        } else {
+            ("infinite", "replace it".into())
+        }
+    }
+
+    /// How many rows to take at a time, if reading one takes `width` values.
+    pub(crate) fn chunk_rows(&self, width: usize) -> usize {
+        let (limit, wanted) = (
+            self.limit() as usize,
+            self.wanted.map_or(width, |all| all.count),
+        );
+        let rows = ((1 << 21) / wanted.max(1)).min((1 << 23) / width.max(1));
+        // A value is held in a few forms at once, and a row may have a name and a label.
+        let affordable = limit / width.max(wanted).saturating_add(8).saturating_mul(64);
+        rows.min(affordable).clamp(1, 1 << 16)
     }
 
     /// An error at a row counted from 1 and a column counted from 0.

@@ -3,11 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
+use crate::error::shown;
 use crate::formats::read_cells;
 use crate::input::Input;
 use crate::names::{label, list, quote, tidy_labels};
 use crate::text::{Cells, counts_up};
-use crate::{Column, ReadOptions, Result, Roster};
+use crate::{Column, ReadOptions, Reading, Result, Roster};
 
 /// Reads a label for each of `count` samples. Blanks and `NA` are `None`.
 ///
@@ -48,7 +49,21 @@ pub fn read_labels_for(
 pub(crate) struct Found {
     pub(crate) labels: Vec<Option<String>>,
     /// The file and the table both have names, but share none, so the file's order was used.
-    pub(crate) names_differ: bool,
+    names_differ: bool,
+}
+
+impl Found {
+    /// The labels, once `reading` records that they come from the file `path`.
+    pub(crate) fn noted_in(self, reading: &mut Reading, path: &Path) -> Vec<Option<String>> {
+        if self.names_differ {
+            reading.warnings.push(format!(
+                "no row of {} has the name of a sample, so its labels were taken in their order",
+                shown(path)
+            ));
+        }
+        reading.labels = Some(path.to_string_lossy().into());
+        self.labels
+    }
 }
 
 pub(crate) fn labels_for(input: &Input, samples: Roster) -> Result<Found> {

@@ -3,7 +3,8 @@
 //! [`read_table`] reads delimited text, workbooks, NumPy, MATLAB, Parquet, Feather and single-cell
 //! files into a [`Table`], whose [`Reading`] says how the file was understood. A file that could be
 //! understood in two ways is an [`Error`] that names the option that decides. A [`Matrix`] in memory
-//! becomes a table by the same steps. [`results`] writes and loads result folders.
+//! becomes a table by the same steps. A [`Preparation`] gives new rows the columns and the scale of a
+//! fitted table, a chunk at a time. [`results`] writes and loads result folders.
 //!
 //! The cargo features `hdf5`, `zarr`, `parquet` and `feather` are on by default.
 //!
@@ -44,6 +45,8 @@ mod names;
 mod normalize;
 mod options;
 mod pairs;
+mod places;
+mod preparation;
 mod raw;
 mod read;
 mod reading;
@@ -54,6 +57,7 @@ mod table;
 mod text;
 mod variance;
 mod vectors;
+mod wanted;
 mod write;
 
 pub use error::{Choice, Error, Position};
@@ -63,6 +67,7 @@ pub use names::{csv_cell, printable};
 pub use normalize::{Normalizations, Normalize};
 pub use options::{Column, DEFAULT_MAX_MEMORY, Decimal, Missing, ReadOptions, Separator};
 pub use pairs::{Pairs, read_pairs};
+pub use preparation::Preparation;
 pub use read::read_table;
 pub use reading::{Format, Reading};
 pub use roster::{Kept, Roster};

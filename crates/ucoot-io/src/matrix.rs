@@ -22,7 +22,7 @@ use crate::{Error, Format, ReadOptions, Result, Table, read};
 /// # Ok::<(), ucoot_io::Error>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct Matrix(Raw);
+pub struct Matrix(pub(crate) Raw);
 
 impl Matrix {
     /// A matrix of `values` in row-major order. Fails if it is empty or the shape does not fit.
@@ -107,6 +107,7 @@ impl Matrix {
     /// This matrix with a name per column.
     pub fn with_column_names(mut self, names: Vec<String>) -> Result<Self> {
         self.0.column_names = Some(counted(names, self.0.columns, "column names")?);
+        self.0.places = None;
         Ok(self)
     }
 
@@ -120,11 +121,16 @@ impl Matrix {
     /// Takes the steps of [`read_table`](crate::read_table) that follow reading, so a sparse matrix
     /// is made dense only after the most variable features are chosen.
     pub fn into_table(self, options: &ReadOptions) -> Result<Table> {
-        let name = match options.prefix.trim_matches('-') {
-            "" => "the table".into(),
-            side => format!("the {side} table"),
-        };
+        let name = name_in_messages(options);
         read::table_from(&Input::new(Path::new(&name), options), |_| Ok(self.0))
+    }
+}
+
+/// What stands for a file's path.
+pub(crate) fn name_in_messages(options: &ReadOptions) -> String {
+    match options.prefix.trim_matches('-') {
+        "" => "the table".into(),
+        side => format!("the {side} table"),
     }
 }
 
@@ -136,6 +142,7 @@ impl From<Table> for Matrix {
             labels: table.labels,
             kept_rows: table.kept_rows,
             kept_columns: table.kept_columns,
+            places: table.places,
             reading: table.reading,
             ..Raw::new(
                 Format::Memory,

@@ -75,10 +75,14 @@ pub(crate) fn quote(name: &str) -> String {
 
 /// The first few of `names`, for a message.
 pub(crate) fn list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+    list_up_to(12, names)
+}
+
+pub(crate) fn list_up_to<S: AsRef<str>>(most: usize, names: impl IntoIterator<Item = S>) -> String {
     let mut names = names.into_iter();
     let first: Vec<_> = names
         .by_ref()
-        .take(12)
+        .take(most)
         .map(|name| quote(name.as_ref()))
         .collect();
     match names.count() {

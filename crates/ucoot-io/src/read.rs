@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::error::shown;
 use crate::input::Input;
+use crate::labels::Found;
 use crate::raw::Raw;
-use crate::{Error, Format, ReadOptions, Result, Table, formats, labels};
+use crate::{Error, Format, ReadOptions, Result, Roster, Table, formats, labels};
 
 /// Reads a table from a file in any supported format, which is found from its content.
 ///
@@ -18,12 +18,7 @@ pub fn read_table(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Table
 
 /// The table of the matrix that `read` gives.
 pub(crate) fn table_from(input: &Input, read: impl FnOnce(&Input) -> Result<Raw>) -> Result<Table> {
-    check_options(input)?;
-    // Beside a label file, the label column is one of that file's.
-    let mut options = input.options.clone();
-    options
-        .label_column
-        .take_if(|_| options.label_file.is_some());
+    let options = own_options(input)?;
     let own = Input {
         options: &options,
         ..*input
@@ -32,9 +27,20 @@ pub(crate) fn table_from(input: &Input, read: impl FnOnce(&Input) -> Result<Raw>
     warn_of_unused_options(&own, &mut raw);
     let mut table = raw.into_table(&own)?;
     if let Some(path) = &options.label_file {
-        label_from_file(input, path, &mut table)?;
+        let found = labels_in_file(input, path, table.samples())?;
+        table.labels = Some(found.noted_in(&mut table.reading, path));
     }
     Ok(table)
+}
+
+/// The options for the table's own file. Beside a label file, the label column is one of that file's.
+pub(crate) fn own_options(input: &Input) -> Result<ReadOptions> {
+    check_options(input)?;
+    let mut options = input.options.clone();
+    options
+        .label_column
+        .take_if(|_| options.label_file.is_some());
+    Ok(options)
 }
 
 fn check_options(input: &Input) -> Result<()> {
@@ -52,24 +58,15 @@ fn check_options(input: &Input) -> Result<()> {
     Ok(())
 }
 
-fn label_from_file(input: &Input, path: &Path, table: &mut Table) -> Result<()> {
+pub(crate) fn labels_in_file(input: &Input, path: &Path, samples: Roster) -> Result<Found> {
     let mut options = input.options.for_companion();
     options.encoding.clone_from(&input.options.encoding);
     options.label_column.clone_from(&input.options.label_column);
-    let found = labels::labels_for(&Input::new(path, &options), table.samples())?;
-    if found.names_differ {
-        table.reading.warnings.push(format!(
-            "no row of {} has the name of a sample, so its labels were taken in their order",
-            shown(path)
-        ));
-    }
-    table.labels = Some(found.labels);
-    table.reading.labels = Some(path.to_string_lossy().into());
-    Ok(())
+    labels::labels_for(&Input::new(path, &options), samples)
 }
 
 /// One option may be given for both tables and suit only one of them, so this is no error.
-fn warn_of_unused_options(input: &Input, raw: &mut Raw) {
+pub(crate) fn warn_of_unused_options(input: &Input, raw: &mut Raw) {
     let (options, format) = (input.options, raw.reading.format);
     let is_annotated = matches!(format, Format::H5ad | Format::H5mu | Format::Loom)
         || (format == Format::Zarr && raw.row_names.is_some());

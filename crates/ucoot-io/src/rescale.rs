@@ -1,11 +1,37 @@
 //! Rescaling a table before it is aligned.
 
+use serde::{Deserialize, Serialize};
+
 use crate::names::{printable, quote};
+use crate::variance::Spread;
 use crate::{Error, Normalizations, Normalize, Result, Table, variance};
 
 /// The row sum of [`Normalize::Total`]. It is the usual one for counts before `log1p`, and being
 /// fixed, it puts two tables on one scale and rescales a row alike in any company.
 const ROW_TOTAL: f64 = 1e4;
+
+/// A normalisation, with what it measured on the table that it was fitted to.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Step {
+    normalize: Normalize,
+    /// For [`Normalize::Zscore`], that of each column.
+    spreads: Vec<Spread>,
+    /// For [`Normalize::Max`], the largest magnitude.
+    largest: f64,
+}
+
+impl Step {
+    pub(crate) fn is_valid(&self, columns: usize) -> bool {
+        let measured = if self.normalize == Normalize::Zscore {
+            columns
+        } else {
+            0
+        };
+        self.spreads.len() == measured
+            && self.spreads.iter().all(Spread::is_valid)
+            && (0.0..=f64::MAX).contains(&self.largest)
+    }
+}
 
 impl Table {
     /// Applies each of `steps` in turn. On an error the steps before it stay applied.
@@ -21,25 +47,48 @@ impl Table {
     /// [`ReadOptions::top_features`](crate::ReadOptions::top_features) acts while reading, so before
     /// this. For the other order, call [`Table::keep_most_variable`] afterwards.
     pub fn normalize(&mut self, how: Normalize) -> Result<()> {
+        self.fit_step(how).map(drop)
+    }
+
+    /// Measures what `how` needs, and rescales by it.
+    pub(crate) fn fit_step(&mut self, how: Normalize) -> Result<Step> {
         self.check_domain(how)?;
-        let (values, columns) = (&mut self.values, self.columns);
+        let mut step = Step {
+            normalize: how,
+            spreads: Vec::new(),
+            largest: 0.0,
+        };
         match how {
-            Normalize::None => return Ok(()),
+            Normalize::Zscore => step.spreads = variance::of_dense(&self.values, self.columns),
+            Normalize::Max => step.largest = largest_magnitude(&self.values),
+            _ => {}
+        }
+        self.rescale(&step);
+        Ok(step)
+    }
+
+    /// Rescales by what was measured on another table with these columns.
+    pub(crate) fn repeat_step(&mut self, step: &Step) -> Result<()> {
+        self.check_domain(step.normalize)?;
+        self.rescale(step);
+        Ok(())
+    }
+
+    fn rescale(&mut self, step: &Step) {
+        let (values, columns, how) = (&mut self.values, self.columns, step.normalize);
+        match how {
+            Normalize::None => return,
             Normalize::L2 => values.chunks_exact_mut(columns).for_each(|row| {
                 // Scaling first keeps the squares in range.
                 divide(row, largest_magnitude(row));
                 divide(row, row.iter().map(|x| x * x).sum::<f64>().sqrt());
             }),
             Normalize::Zscore => {
-                let spreads = variance::of_dense(values, columns);
-                for (value, spread) in values.iter_mut().zip(spreads.iter().cycle()) {
+                for (value, spread) in values.iter_mut().zip(step.spreads.iter().cycle()) {
                     *value = spread.z_score(*value);
                 }
             }
-            Normalize::Max => {
-                let largest = largest_magnitude(values);
-                divide(values, largest);
-            }
+            Normalize::Max => divide(values, step.largest),
             Normalize::Log1p => values.iter_mut().for_each(|x| *x = x.ln_1p()),
             Normalize::Clr => values.chunks_exact_mut(columns).for_each(|row| {
                 row.iter_mut().for_each(|x| *x = x.ln_1p());
@@ -54,7 +103,6 @@ impl Table {
         let earlier = self.reading.normalizations.steps().iter().copied();
         self.reading.normalizations = earlier.chain([how]).collect();
         self.reading.normalize = how;
-        Ok(())
     }
 
     fn check_domain(&self, how: Normalize) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use crate::places::Places;
 use crate::{Error, Kept, Reading, Result, Roster, variance};
 
 /// A row per sample and a column per feature, with whatever names and labels came with them.
@@ -17,6 +18,7 @@ pub struct Table {
     pub(crate) labels: Option<Vec<Option<String>>>,
     pub(crate) kept_rows: Option<Kept>,
     pub(crate) kept_columns: Option<Kept>,
+    pub(crate) places: Option<Places>,
     pub(crate) reading: Reading,
 }
 
@@ -39,6 +41,7 @@ impl Table {
             labels: None,
             kept_rows: None,
             kept_columns: None,
+            places: None,
             reading,
         })
     }
@@ -52,6 +55,7 @@ impl Table {
     /// This table with a name per column.
     pub fn with_column_names(mut self, names: Vec<String>) -> Result<Self> {
         self.column_names = Some(counted(names, self.columns, "column names")?);
+        self.places = None;
         Ok(self)
     }
 
@@ -136,6 +140,12 @@ impl Table {
         if count < self.columns {
             let spreads = variance::of_dense(&self.values, self.columns);
             let keep = variance::largest(spreads.iter().map(variance::Spread::deviation), count);
+            Places::narrow(
+                &mut self.places,
+                self.column_names.is_some(),
+                self.columns,
+                &keep,
+            );
             self.column_names = Some(keep.iter().map(|&j| self.column_name(j).into()).collect());
             keep_columns(&mut self.values, self.columns, &keep);
             if let Some(kept) = &mut self.kept_columns {

@@ -1,8 +1,10 @@
 //! Column means and deviations that hold in any units and far from zero.
 
+use serde::{Deserialize, Serialize};
+
 /// A column's mean and standard deviation, kept relative to its first value and its range so that
 /// squares neither overflow nor cancel, and a constant column has a deviation of exactly zero.
-#[derive(Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Spread {
     origin: f64,
     scale: f64,
@@ -22,6 +24,14 @@ impl Spread {
         } else {
             0.0
         }
+    }
+
+    pub(crate) fn is_valid(&self) -> bool {
+        let is_size = |size: f64| (0.0..=f64::MAX).contains(&size);
+        self.origin.is_finite()
+            && self.mean.is_finite()
+            && is_size(self.scale)
+            && is_size(self.deviation)
     }
 
     pub(crate) fn deviation(&self) -> f64 {

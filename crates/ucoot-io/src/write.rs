@@ -6,6 +6,9 @@ use std::path::Path;
 
 use crate::{Error, Result};
 
+/// The bytes that are collected before a write to a file.
+pub(crate) const BUFFER: usize = 1 << 16;
+
 mod sealed {
     pub trait Sealed: Copy {
         const DESCR: &str;
@@ -51,6 +54,17 @@ pub fn write_npy_parts<T: NpyElement>(
     parts: impl IntoIterator<Item = io::Result<impl AsRef<[T]>>>,
     shape: &[usize],
 ) -> io::Result<()> {
+    out.write_all(&npy_header::<T>(shape))?;
+    let mut count = 0;
+    for part in parts {
+        let part = part?;
+        put_values(&mut out, part.as_ref())?;
+        count += part.as_ref().len();
+    }
+    check_shape(count, shape)
+}
+
+pub(crate) fn npy_header<T: NpyElement>(shape: &[usize]) -> Vec<u8> {
     let sizes: String = shape.iter().map(|n| format!("{n}, ")).collect();
     let header = format!(
         "{{'descr': '{}', 'fortran_order': False, 'shape': ({}), }}",
@@ -61,20 +75,20 @@ pub fn write_npy_parts<T: NpyElement>(
     let length = (10 + header.len() + 1).next_multiple_of(64) - 10;
     let mut block = b"\x93NUMPY\x01\x00".to_vec();
     block.extend_from_slice(&(length as u16).to_le_bytes());
-    writeln!(block, "{header:0$}", length - 1)?;
-    out.write_all(&block)?;
-    let mut count = 0;
-    for part in parts {
-        for chunk in part?.as_ref().chunks(1 << 15) {
-            block.resize(size_of_val(chunk), 0);
-            for (value, bytes) in chunk.iter().zip(block.chunks_exact_mut(size_of::<T>())) {
-                value.put(bytes);
-            }
-            out.write_all(&block)?;
-            count += chunk.len();
+    block.extend(format!("{header:0$}\n", length - 1).bytes());
+    block
+}
+
+pub(crate) fn put_values<T: NpyElement>(mut out: impl Write, values: &[T]) -> io::Result<()> {
+    let mut block = Vec::new();
+    for chunk in values.chunks(1 << 15) {
+        block.resize(size_of_val(chunk), 0);
+        for (value, bytes) in chunk.iter().zip(block.chunks_exact_mut(size_of::<T>())) {
+            value.put(bytes);
         }
+        out.write_all(&block)?;
     }
-    check_shape(count, shape)
+    Ok(())
 }
 
 fn check_shape(count: usize, shape: &[usize]) -> io::Result<()> {
@@ -118,11 +132,8 @@ pub fn write_atomic(
 
 /// Writes to `file` through a buffer. The caller must sync it, since some file systems report a
 /// full disk only then.
-pub(crate) fn fill(
-    file: &File,
-    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut out = BufWriter::with_capacity(1 << 16, file);
+fn fill(file: &File, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(BUFFER, file);
     contents(&mut out)?;
     out.flush()
 }

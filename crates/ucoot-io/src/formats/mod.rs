@@ -13,12 +13,15 @@ mod members;
 mod mtx;
 pub(crate) mod npy;
 mod npz;
+mod stream;
 mod tenx_folder;
 #[cfg(any(feature = "hdf5", feature = "zarr"))]
 mod tree;
 mod xlsx;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+
+pub(crate) use stream::stream;
 
 use crate::input::{Input, Source};
 use crate::names::{flag_label, number_label};

@@ -6,23 +6,16 @@ use crate::input::Input;
 use crate::names::quote;
 use crate::roster::pick;
 use crate::table::name_or_index;
-use crate::{Kept, Missing, Result};
+use crate::{Error, Kept, Missing, Result};
 
 impl Raw {
     pub(super) fn settle_missing(&mut self, input: &Input, policy: Missing) -> Result<()> {
         if let Data::Sparse(entries) = &mut self.data {
             merge_repeats(entries);
         }
-        let (mut in_row, mut in_column) = (vec![0; self.rows], vec![0; self.columns]);
-        self.each_cell(|i, j, value| {
-            in_row[i] += usize::from(value.is_nan());
-            in_column[j] += usize::from(value.is_nan());
-        });
-        match in_row.iter().sum() {
-            0 => return Ok(()),
-            count => self.reading.missing_values = count,
-        }
-        self.reading.missing = Some(policy);
+        let Some([in_row, in_column]) = self.count_missing(policy) else {
+            return Ok(());
+        };
         match policy {
             Missing::DropRows => self.drop_rows(input, &in_row)?,
             Missing::DropColumns => self.drop_columns(input, &in_column)?,
@@ -30,6 +23,39 @@ impl Raw {
             Missing::Zero => self.fill(&vec![0.0; self.columns]),
         }
         Ok(())
+    }
+
+    /// The same for new rows, with the `means` of a fitted table. False if no row is left.
+    pub(super) fn settle_as_fitted(&mut self, input: &Input, means: &[f64]) -> Result<bool> {
+        let policy = input.options.missing;
+        let Some([in_row, _]) = policy.and_then(|policy| self.count_missing(policy)) else {
+            return Ok(true);
+        };
+        match policy {
+            Some(Missing::Mean) => self.fill(means),
+            Some(Missing::Zero) => self.fill(&vec![0.0; self.columns]),
+            _ if in_row.contains(&0) => self.drop_rows(input, &in_row)?,
+            _ => {
+                self.reading.dropped_rows = self.row_names.take().unwrap_or_default();
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// How many values each row and each column misses, if any does. The reading records it.
+    fn count_missing(&mut self, policy: Missing) -> Option<[Vec<usize>; 2]> {
+        let (mut in_row, mut in_column) = (vec![0; self.rows], vec![0; self.columns]);
+        self.each_cell(|i, j, value| {
+            in_row[i] += usize::from(value.is_nan());
+            in_column[j] += usize::from(value.is_nan());
+        });
+        match in_row.iter().sum() {
+            0 => return None,
+            count => self.reading.missing_values = count,
+        }
+        self.reading.missing = Some(policy);
+        Some([in_row, in_column])
     }
 
     fn drop_rows(&mut self, input: &Input, missing: &[usize]) -> Result<()> {
@@ -100,6 +126,13 @@ impl Raw {
     }
 }
 
+pub(crate) fn none_left(input: &Input, item: &str) -> Error {
+    input.error(format!(
+        "every {item} has a missing value, so none would be left; choose another {}",
+        input.flag("missing")
+    ))
+}
+
 /// The indices of the items that miss nothing, and the names of the others.
 fn complete(
     input: &Input,
@@ -109,10 +142,7 @@ fn complete(
 ) -> Result<(Vec<usize>, Vec<String>)> {
     let (keep, gone): (Vec<_>, Vec<_>) = (0..missing.len()).partition(|&k| missing[k] == 0);
     if keep.is_empty() {
-        return Err(input.error(format!(
-            "every {item} has a missing value, so none would be left; choose another {}",
-            input.flag("missing")
-        )));
+        return Err(none_left(input, item));
     }
     let name = |k| name_or_index(names, k).into();
     Ok((keep, gone.into_iter().map(name).collect()))

@@ -1,17 +1,24 @@
 //! A matrix as a file holds it.
 
 mod missing;
+mod new_rows;
 mod sparse;
 mod steps;
 
 use std::mem::swap;
 
+pub(crate) use missing::none_left;
+pub(crate) use new_rows::NewRows;
 pub(crate) use sparse::{Entry, decompress, expand, index, stored_count};
 
 use crate::input::Input;
 use crate::names::quote;
+use crate::places::Places;
 use crate::table::{keep_columns, name_or_index};
 use crate::{Format, Kept, Reading, Result};
+
+/// Takes a file's rows in parts, each of which has all the names and the reading so far.
+pub(crate) type PartSink<'a> = &'a mut dyn FnMut(Raw) -> Result<()>;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Data {
@@ -32,6 +39,9 @@ pub(crate) struct Raw {
     pub(crate) labels: Option<Vec<Option<String>>>,
     pub(crate) kept_rows: Option<Kept>,
     pub(crate) kept_columns: Option<Kept>,
+    pub(crate) places: Option<Places>,
+    /// The reader has itself found the wanted columns, and this is the index of each.
+    pub(crate) order: Option<Vec<usize>>,
     /// The reader has itself taken the labels and dropped columns, which need not hold numbers.
     pub(crate) columns_taken: bool,
     pub(crate) reading: Reading,
@@ -53,6 +63,8 @@ impl Raw {
             labels: None,
             kept_rows: None,
             kept_columns: None,
+            places: None,
+            order: None,
             columns_taken: false,
             reading,
         }
@@ -157,6 +169,12 @@ impl Raw {
                 sparse::keep_along(entries, self.columns, keep, |(_, j, _)| j);
             }
         }
+        Places::narrow(
+            &mut self.places,
+            self.column_names.is_some(),
+            self.columns,
+            keep,
+        );
         if name_by_index || self.column_names.is_some() {
             let names = self.column_names.as_deref();
             self.column_names = Some(
@@ -190,6 +208,7 @@ impl Raw {
         swap(&mut self.rows, &mut self.columns);
         swap(&mut self.row_names, &mut self.column_names);
         swap(&mut self.kept_rows, &mut self.kept_columns);
+        self.places = None;
         self.reading.transposed ^= true;
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! Sparse matrices as lists of their stored cells.
 
+use std::ops::Range;
+
 use super::{Data, Raw};
 use crate::input::Input;
 use crate::{Error, Format, Result};
@@ -75,6 +77,7 @@ pub(super) fn keep_along(
         let index = axis(entry);
         place[*index as usize].map(|new| *index = new).is_some()
     });
+    entries.shrink_to_fit();
 }
 
 /// A stored index. One that is not valid becomes one that no matrix has.
@@ -98,15 +101,16 @@ pub(super) fn merge_repeats(entries: &mut Vec<Entry>) {
     });
 }
 
+/// The dense form of `rows`, in which all the `entries` lie.
 pub(super) fn densify(
     input: &Input,
     entries: &[Entry],
-    rows: usize,
+    rows: Range<usize>,
     columns: usize,
 ) -> Result<Vec<f64>> {
-    let count = rows.saturating_mul(columns);
+    let count = rows.len().saturating_mul(columns);
     let mut values = input.room(count).map_err(|mut error| {
-        if let Error::TooLarge { advice, .. } = &mut error {
+        if let (Error::TooLarge { advice, .. }, None) = (&mut error, input.wanted) {
             *advice = format!(
                 "keep fewer features with {}, or raise --max-memory",
                 input.flag("top-features")
@@ -116,7 +120,7 @@ pub(super) fn densify(
     })?;
     values.resize(count, 0.0);
     for &(i, j, value) in entries {
-        let cell = &mut values[i as usize * columns + j as usize];
+        let cell = &mut values[(i as usize - rows.start) * columns + j as usize];
         *cell += value;
         if value.is_finite() && !cell.is_finite() {
             return Err(input.damaged("repeated entries add up to infinity"));

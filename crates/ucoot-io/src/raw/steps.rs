@@ -4,11 +4,34 @@ use super::sparse::{densify, merge_repeats};
 use super::{Data, Raw};
 use crate::input::Input;
 use crate::names::{flag_label, number_label, quote, tidy_labels};
+use crate::places::Places;
 use crate::table::name_or_index;
 use crate::{Result, Table, variance};
 
+/// What [`ReadOptions::reduce_sparse`](crate::ReadOptions::reduce_sparse) keeps, and of a table of
+/// how many cells: 2 GiB when dense.
+const REDUCED_FEATURES: usize = 2000;
+const REDUCED_ABOVE: usize = 1 << 28;
+
 impl Raw {
     pub(crate) fn into_table(mut self, input: &Input) -> Result<Table> {
+        self.arrange(input)?;
+        if let Some(policy) = input.options.missing {
+            self.settle_missing(input, policy)?;
+        }
+        let top = input.options.top_features.or_else(|| self.reduce(input));
+        if let Some(count) = top {
+            self.keep_most_variable_if_sparse(count);
+        }
+        let mut table = self.into_dense(input)?;
+        if let Some(count) = top {
+            table.keep_most_variable(count)?;
+        }
+        Ok(table)
+    }
+
+    /// Leaves a row per sample, with its label, and a column per feature.
+    pub(super) fn arrange(&mut self, input: &Input) -> Result<()> {
         self.check_shape(input)?;
         if !self.columns_taken {
             self.reading.header = self.column_names.is_some();
@@ -22,18 +45,23 @@ impl Raw {
         if let Some(labels) = &mut self.labels {
             tidy_labels(labels);
         }
-        if let Some(policy) = input.options.missing {
-            self.settle_missing(input, policy)?;
-        }
-        let top = input.options.top_features;
-        if let Some(count) = top {
-            self.keep_most_variable_if_sparse(count);
-        }
-        let mut table = self.into_dense(input)?;
-        if let Some(count) = top {
-            table.keep_most_variable(count)?;
-        }
-        Ok(table)
+        Ok(())
+    }
+
+    /// How many features to keep unasked, with a warning.
+    fn reduce(&mut self, input: &Input) -> Option<usize> {
+        let (rows, columns) = (self.rows, self.columns);
+        let is_huge = columns > REDUCED_FEATURES && rows.saturating_mul(columns) > REDUCED_ABOVE;
+        (input.options.reduce_sparse && is_huge && matches!(self.data, Data::Sparse(_))).then(
+            || {
+                self.reading.warnings.push(format!(
+                "it is sparse and large ({rows} x {columns}), so only its {REDUCED_FEATURES} most \
+                 variable features were kept; {} sets how many",
+                input.flag("top-features")
+            ));
+                REDUCED_FEATURES
+            },
+        )
     }
 
     pub(crate) fn check_shape(&self, input: &Input) -> Result<()> {
@@ -87,6 +115,12 @@ impl Raw {
             if keep.is_empty() {
                 return Err(input.error("no column of numbers is left"));
             }
+            if self.column_names.is_none() {
+                self.places.get_or_insert_with(|| Places::all(self.columns));
+            }
+            self.places
+                .iter_mut()
+                .for_each(|places| places.leave_out(&gone));
             self.keep(&keep, keep.last() != Some(&(keep.len() - 1)));
         }
         Ok(())
@@ -109,21 +143,16 @@ impl Raw {
         input: &Input,
         is_kept: impl Fn(&usize) -> bool,
     ) -> Result<()> {
-        let options = input.options;
-        let allowed = |value: f64| {
-            value.is_finite()
-                || (options.allow_infinite && value > 0.0)
-                || (options.missing.is_some() && value.is_nan())
-        };
-        let Some((i, j, value)) = self.find_cell(|_, j, value| !allowed(value) && is_kept(&j))
-        else {
+        // Of new rows, only the wanted columns are checked, once they are found.
+        if input.wanted.is_some() {
+            return Ok(());
+        }
+        let is_refused =
+            |_, j, value: f64| !value.is_finite() && !input.accepts(value) && is_kept(&j);
+        let Some((i, j, value)) = self.find_cell(is_refused) else {
             return Ok(());
         };
-        let (what, remedy) = if value.is_nan() {
-            ("missing (NaN)", input.missing_advice())
-        } else {
-            ("infinite", "replace it".into())
-        };
+        let (what, remedy) = input.fault_of(value);
         let name = self.column_names.as_ref().map(|names| quote(&names[j]));
         let column = name.unwrap_or_else(|| j.to_string());
         let flag = input.flag("drop-columns");
@@ -172,10 +201,10 @@ impl Raw {
         }
     }
 
-    fn into_dense(self, input: &Input) -> Result<Table> {
+    pub(super) fn into_dense(self, input: &Input) -> Result<Table> {
         let values = match self.data {
             Data::Dense(values) => values,
-            Data::Sparse(entries) => densify(input, &entries, self.rows, self.columns)?,
+            Data::Sparse(entries) => densify(input, &entries, 0..self.rows, self.columns)?,
         };
         Ok(Table {
             values,
@@ -186,6 +215,7 @@ impl Raw {
             labels: self.labels,
             kept_rows: self.kept_rows,
             kept_columns: self.kept_columns,
+            places: self.places,
             reading: self.reading,
         })
     }

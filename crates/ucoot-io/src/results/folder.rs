@@ -84,6 +84,13 @@ impl ResultFolder {
         &self.summary
     }
 
+    /// Where the file `name` is, such as `model.ucoot`, if the folder has it.
+    pub fn file(&self, name: &str) -> Option<PathBuf> {
+        is_plain_name(name)
+            .then(|| locate(&self.path, name))
+            .filter(|path| path.is_file())
+    }
+
     /// Whether the folder has `<name>.npy`.
     pub fn has_array(&self, name: &str) -> bool {
         is_plain_name(name) && self.array_path(name).is_file()

@@ -17,11 +17,13 @@
 
 mod folder;
 mod lock;
+mod open;
 mod publish;
 mod summary;
 mod writer;
 
 pub use folder::{Array, ResultFolder};
+pub use open::{OpenArray, OpenFile};
 pub use summary::{Eps, FORMAT_VERSION, Side, Summary, json_number};
 pub use writer::ResultWriter;
 

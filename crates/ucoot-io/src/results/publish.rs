@@ -24,7 +24,7 @@ const READY: &str = ".ucoot-ready";
 const ARRIVING: &str = ".ucoot-arriving";
 const EARLIER: &str = ".ucoot-earlier";
 
-pub(super) const STANDARD_FILES: [&str; 7] = [
+pub(super) const STANDARD_FILES: [&str; 8] = [
     "sample_plan.npy",
     "feature_plan.npy",
     "sample_matches.csv",
@@ -32,6 +32,7 @@ pub(super) const STANDARD_FILES: [&str; 7] = [
     "source_gradient.npy",
     "target_gradient.npy",
     "report.html",
+    "model.ucoot",
 ];
 
 /// Where the file `name` of the folder's result is, even midway through a swap.

@@ -1,15 +1,14 @@
 //! Collecting the files of a result before they are published together.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 
 use super::lock::Lock;
 use super::publish::{self, STAGING};
-use super::{SUMMARY, Summary, is_plain_name};
+use super::{OpenArray, OpenFile, SUMMARY, Summary, is_plain_name};
 use crate::names::quote;
-use crate::write::fill;
 use crate::{Error, NpyElement, Result, write_npy};
 
 /// Writes a result folder so that it holds one whole result, whatever happens.
@@ -23,6 +22,8 @@ pub struct ResultWriter {
     /// The folders made for this result, innermost first.
     created: Vec<PathBuf>,
     files: Vec<String>,
+    /// Where the files are that were opened and not closed.
+    open: Vec<PathBuf>,
     /// Staged files on their way to the disk. Waiting for each in turn would take longer than a
     /// small solve.
     syncing: Vec<(String, JoinHandle<io::Result<()>>)>,
@@ -60,6 +61,7 @@ impl ResultWriter {
             folder,
             created,
             files: Vec::new(),
+            open: Vec::new(),
             syncing: Vec::new(),
             lock,
         };
@@ -84,6 +86,13 @@ impl ResultWriter {
         name: &str,
         contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
+        let mut file = self.open_file(name)?;
+        file.write_with(contents)?;
+        self.close_file(file)
+    }
+
+    /// Starts the file `name`, in place of any staged under that name. Several may be open at once.
+    pub fn open_file(&mut self, name: &str) -> Result<OpenFile> {
         if !is_plain_name(name) || name == SUMMARY {
             return Err(Error::Invalid(format!(
                 "{} cannot name a file of a result",
@@ -91,9 +100,28 @@ impl ResultWriter {
             )));
         }
         self.files.retain(|file| file != name);
-        self.stage(name, contents)?;
-        self.files.push(name.into());
+        // The caller may go on to publish without this file.
+        let _ = fs::remove_file(self.folder.join(STAGING).join(name));
+        self.begin(name)
+    }
+
+    /// Stages `file`. One that is never closed is not published.
+    pub fn close_file(&mut self, file: OpenFile) -> Result<()> {
+        let name = file.name.clone();
+        self.stage(file)?;
+        self.files.retain(|file| *file != name);
+        self.files.push(name);
         Ok(())
+    }
+
+    /// Starts `<name>.npy`, a matrix of `f64` whose number of rows is not yet known.
+    pub fn open_array(&mut self, name: &str, columns: usize) -> Result<OpenArray> {
+        OpenArray::start(self.open_file(&format!("{name}.npy"))?, columns)
+    }
+
+    /// Stages `array` with the rows that it was given.
+    pub fn close_array(&mut self, array: OpenArray) -> Result<()> {
+        self.close_file(array.finish()?)
     }
 
     /// Stages `<name>.npy` with row-major `values` of the given `shape`.
@@ -115,7 +143,12 @@ impl ResultWriter {
             ..summary.clone()
         };
         let json = summary.to_json()?;
-        self.stage(SUMMARY, |out| out.write_all(json.as_bytes()))?;
+        let mut file = self.begin(SUMMARY)?;
+        file.write_with(|out| out.write_all(json.as_bytes()))?;
+        self.stage(file)?;
+        for part in self.open.iter().filter(|part| part.exists()) {
+            fs::remove_file(part).map_err(|cause| Error::write(&self.given, cause))?;
+        }
         // Some file systems report a full disk only at this point.
         for (name, sync) in std::mem::take(&mut self.syncing) {
             sync.join()
@@ -126,23 +159,30 @@ impl ResultWriter {
         Ok(summary)
     }
 
-    fn stage(
-        &mut self,
-        name: &str,
-        contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> Result<()> {
-        let path = self.folder.join(STAGING).join(name);
-        let sync = File::create(&path)
-            .and_then(|file| {
-                fill(&file, contents)?;
-                thread::Builder::new().spawn(move || file.sync_all())
-            })
+    fn begin(&mut self, name: &str) -> Result<OpenFile> {
+        let file = OpenFile::create(&self.folder.join(STAGING), name, self.given.join(name))?;
+        self.open.push(file.part.to_path_buf());
+        Ok(file)
+    }
+
+    fn stage(&mut self, file: OpenFile) -> Result<()> {
+        let name = file.name.clone();
+        let Some(at) = self.open.iter().position(|part| **part == *file.part) else {
+            let problem = format!("{} was opened for another result", quote(&name));
+            return Err(Error::Invalid(problem));
+        };
+        self.open.swap_remove(at);
+        let path = self.folder.join(STAGING).join(&name);
+        let sync = file
+            .finish(&path)
+            .and_then(|file| thread::Builder::new().spawn(move || file.sync_all()))
             .map_err(|cause| {
                 // The caller may go on to publish without this file.
                 let _ = fs::remove_file(&path);
-                Error::write(&self.given.join(name), cause)
+                self.files.retain(|file| *file != name);
+                Error::write(&self.given.join(&name), cause)
             })?;
-        self.syncing.push((name.into(), sync));
+        self.syncing.push((name, sync));
         Ok(())
     }
 }

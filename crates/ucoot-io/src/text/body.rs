@@ -190,6 +190,7 @@ impl<'a> Body<'a> {
                     .collect(),
             );
         }
+        raw.places = layout.places().filter(|places| !places.left_out.is_empty());
         raw.row_names = self.name_column.map(|_| self.names);
         raw.labels = layout.label.map(|_| self.labels);
         raw

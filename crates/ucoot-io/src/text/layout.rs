@@ -10,6 +10,7 @@ use super::records::{Cell, Record, Records};
 use super::sample::Sample;
 use crate::input::Input;
 use crate::names::is_missing;
+use crate::places::Places;
 use crate::table::name_or_index;
 use crate::{Format, Reading, Result, Separator};
 
@@ -107,6 +108,21 @@ pub(super) struct Judge<'a> {
 }
 
 impl Layout {
+    /// Where the features are, in a file without a header.
+    pub(super) fn places(&self) -> Option<Places> {
+        let counted = self
+            .roles
+            .iter()
+            .filter(|role| !matches!(role, Role::Name | Role::Empty));
+        let counted: Vec<_> = counted.collect();
+        let (indices, left_out) = (0..counted.len()).partition(|&j| *counted[j] == Role::Feature);
+        self.header.is_none().then_some(Places {
+            width: counted.len(),
+            indices,
+            left_out,
+        })
+    }
+
     pub(super) fn find(input: &Input, records: &Records, format: Format) -> Result<Self> {
         let mut sample = Sample::take(input, records.clone());
         if let Some(error) = sample.error.take() {
