@@ -104,7 +104,8 @@ impl Checkpoint {
         let fingerprint = self.fingerprint(setup, given)?;
         let shown = show::path(&self.path);
         let restore = |(header, parts)| restore(header, parts, setup);
-        match read(file, fingerprint).and_then(|found| found.map(restore).transpose()) {
+        let length = file.metadata().map_or(0, |about| about.len());
+        match read(file, length, fingerprint).and_then(|found| found.map(restore).transpose()) {
             Ok(Some(state)) => {
                 listener.note(format_args!("continuing from the checkpoint {shown}"));
                 return Ok(Some(state));
@@ -129,17 +130,8 @@ impl Checkpoint {
         listener: &mut Listener<'_>,
     ) {
         let saved = self.fingerprint(setup, given).and_then(|fingerprint| {
-            let header = Header {
-                fingerprint,
-                starts: state
-                    .starts
-                    .iter()
-                    .map(|start| start.as_ref().map(Layout::of))
-                    .collect(),
-                trials: state.trials.clone(),
-            };
             Ok(ucoot_io::write_atomic(&self.path, |out| {
-                write(out, &header, state)
+                state.write(out, fingerprint)
             })?)
         });
         if let Err(cause) = saved
@@ -177,7 +169,7 @@ impl Checkpoint {
 
 /// A hash of all that decides the result. The memory limit is not in it, since it varies with what
 /// is free.
-fn fingerprint(setup: &Setup, given: Option<&WarmStart>, purpose: &str) -> Result<u64> {
+pub fn fingerprint(setup: &Setup, given: Option<&WarmStart>, purpose: &str) -> Result<u64> {
     let (version, problem) = (env!("CARGO_PKG_VERSION"), &setup.problem);
     let mut hasher = DefaultHasher::new();
     hasher.write(
@@ -211,6 +203,29 @@ fn bytes(values: &[f64]) -> Vec<u8> {
         .collect()
 }
 
+impl State {
+    /// The state in `bytes`, if they have this `fingerprint`.
+    pub fn from_bytes(bytes: &[u8], fingerprint: u64, setup: &mut Setup) -> Result<Option<Self>> {
+        let found = read(bytes, bytes.len() as u64, fingerprint)?;
+        found
+            .map(|(header, parts)| restore(header, parts, setup))
+            .transpose()
+    }
+
+    pub fn write(&self, out: &mut dyn Write, fingerprint: u64) -> io::Result<()> {
+        let layouts = self
+            .starts
+            .iter()
+            .map(|start| start.as_ref().map(Layout::of));
+        let header = Header {
+            fingerprint,
+            starts: layouts.collect(),
+            trials: self.trials.clone(),
+        };
+        write(out, &header, self)
+    }
+}
+
 fn write(out: &mut dyn Write, header: &Header, state: &State) -> io::Result<()> {
     let mut hasher = DefaultHasher::new();
     let mut put = |bytes: &[u8]| {
@@ -242,9 +257,8 @@ struct Part {
 }
 
 /// The header, and the parts by start and then by axis. `None` if the file belongs to another run.
-fn read(file: File, fingerprint: u64) -> Result<Option<(Header, Vec<Part>)>> {
+fn read(file: impl Read, length: u64, fingerprint: u64) -> Result<Option<(Header, Vec<Part>)>> {
     let damaged = || Error::Other("it is damaged".into());
-    let length = file.metadata().map_err(|_| damaged())?.len();
     let (mut file, mut line, mut hasher) =
         (BufReader::new(file), String::new(), DefaultHasher::new());
     (&mut file)

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 
 use burn::tensor::Tensor;
 use ucoot::{Axis, Side};
-use ucoot_io::{Kept, Reading, Roster, Table};
+use ucoot_io::{Kept, Preparation, Reading, Roster, Table};
 
 use crate::{show, tensors};
 
@@ -62,6 +62,8 @@ pub struct Dataset {
     items: [Items; 2],
     pub classes: Option<Classes>,
     pub reading: Option<Reading>,
+    /// What was done to the table that was read.
+    pub preparation: Option<Preparation>,
 }
 
 pub struct Data {
@@ -75,17 +77,15 @@ pub struct Data {
 }
 
 impl Data {
-    pub fn new(tables: [Table; 2]) -> Self {
+    pub fn new(tables: [Table; 2], preparations: [Preparation; 2]) -> Self {
         let (class_names, mut classes) = number_classes(tables.each_ref().map(Table::labels));
-        let mut classes = classes.iter_mut();
-        let sides = tables.map(|table| {
-            let dims = [table.rows(), table.columns()];
-            Dataset {
-                items: Items::of(&table),
-                classes: classes.next().and_then(Option::take),
-                reading: Some(table.reading().clone()),
-                values: Some(tensors::on_host(table.into_values(), dims)),
-            }
+        let (mut classes, mut preparations) = (classes.iter_mut(), preparations.into_iter());
+        let sides = tables.map(|table| Dataset {
+            items: Items::of(&table),
+            classes: classes.next().and_then(Option::take),
+            reading: Some(table.reading().clone()),
+            preparation: preparations.next(),
+            values: Some(tensors::of_table(table)),
         });
         Self {
             sides,
@@ -102,6 +102,7 @@ impl Data {
             items: [samples, Items::default()],
             classes: None,
             reading: None,
+            preparation: None,
         });
         Self {
             sides,

@@ -60,8 +60,9 @@ fn option_behind(error: &ucoot::Error) -> Option<String> {
             "tolerance" => Some("--tol".into()),
             "iteration cap" => Some("--max-iter".into()),
             "strength" => Some("--supervision".into()),
+            "model" => Some("--save-model".into()),
             "lambda" | "eps" | "method" | "metric" | "power" | "neighbors" | "gw weight"
-            | "divergence" | "precision" | "search" => {
+            | "divergence" | "precision" | "search" | "landmarks" => {
                 Some(format!("--{}", setting.replace(' ', "-")))
             }
             _ => None,

@@ -37,7 +37,13 @@ pub enum Event<'a> {
         /// Its value in this trial.
         score: f64,
     },
-    /// Solving has ended.
+    /// A model has placed another chunk of a file.
+    #[non_exhaustive]
+    Placed {
+        /// The rows so far.
+        rows: usize,
+    },
+    /// Solving or placing has ended.
     Solved,
 }
 

@@ -103,7 +103,8 @@ impl Findings {
 }
 
 fn doubts(solution: &Solution) -> Vec<String> {
-    let tiled = (!solution.sample_plan().is_stored()).then(|| {
+    let is_tiled = !solution.sample_plan().is_stored() && solution.landmarks().is_none();
+    let tiled = is_tiled.then(|| {
         "the sample plan does not fit --max-memory, so it was computed in tiles and \
          sample_plan.npy is left out; the other files are complete"
             .into()
@@ -199,6 +200,18 @@ fn advice(warning: &Warning, solution: &Solution) -> String {
                 show::significant(*even_weight, digits)
             )
         }
+        Warning::Approximate {
+            landmarks: [source, target],
+            ..
+        } => format!(
+            "the result is approximate: {source} and {target} landmarks stood for the samples of the \
+             source and of the target{}; more --landmarks bring it closer, and none solves exactly",
+            if solution.sample_plan().is_stored() {
+                ""
+            } else {
+                ", and sample_plan.npy is left out"
+            }
+        ),
         other => other.to_string(),
     }
 }

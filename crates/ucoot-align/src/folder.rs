@@ -14,7 +14,7 @@ use crate::{output, overview, show, summary};
 
 /// A folder that is held for one result. Dropping it leaves an earlier result as it was.
 pub struct Folder {
-    writer: ResultWriter,
+    pub(crate) writer: ResultWriter,
     checkpoint: Option<Checkpoint>,
 }
 
@@ -45,7 +45,7 @@ pub struct Saved {
     pub summary: Summary,
     /// The summary for people.
     pub text: String,
-    /// Why the gradients or the projections, though asked for, are missing. The rest is complete.
+    /// Why the gradients, the projections or the model, though asked for, are missing. The rest is complete.
     pub failure: Option<Error>,
 }
 

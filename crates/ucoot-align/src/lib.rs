@@ -19,7 +19,7 @@
 //!
 //! The [`options`] are the command's, as typed fields or by name. Nothing is printed: progress and
 //! warnings are [`Event`]s for the callback of [`Job::run_with`], which can also stop the run.
-//! [`Job::tune`] tries a grid of settings.
+//! [`Job::tune`] tries a grid of settings, and a [`Model`] places rows that the job has not seen.
 //!
 //! # Cargo features
 //!
@@ -27,8 +27,10 @@
 //! that Burn backend to the choices of the `device` option.
 
 mod alignment;
+mod apply;
 mod array_names;
 mod checkpoint;
+pub mod cluster;
 mod data;
 mod device;
 mod error;
@@ -38,6 +40,7 @@ mod folder;
 mod job;
 mod measure;
 mod memory;
+mod model;
 pub mod options;
 mod output;
 mod overview;
@@ -60,6 +63,7 @@ pub use event::{Event, Observer};
 pub use folder::{Folder, Saved};
 pub use job::Job;
 pub use measure::Measure;
+pub use model::{Model, Placed};
 pub use options::Options;
 pub use setup::Contents;
 pub use tune::{Trial, Tuning};

@@ -40,7 +40,18 @@ pub fn setting(run: &Alignment) -> Vec<Line> {
     let method = section("method", [method(run)]);
     let choices = section("choices", run.solution().choices().to_vec());
     let solve = section("solve", [solve(run)]);
-    [source, target, method, choices, solve].concat()
+    let landmarks = run.solution().landmarks().map(|[source, target]| {
+        format!("{source} for the source and {target} for the target, so the result is approximate")
+    });
+    [
+        source,
+        target,
+        method,
+        choices,
+        solve,
+        section("landmarks", landmarks),
+    ]
+    .concat()
 }
 
 fn outcome(run: &Alignment) -> Vec<Line> {
@@ -61,7 +72,7 @@ fn outcome(run: &Alignment) -> Vec<Line> {
     lines
 }
 
-fn section(heading: &str, values: impl IntoIterator<Item = String>) -> Vec<Line> {
+pub fn section(heading: &str, values: impl IntoIterator<Item = String>) -> Vec<Line> {
     let headings = [heading].into_iter().chain(std::iter::repeat(""));
     let lines = headings.zip(values);
     lines

@@ -9,6 +9,13 @@ use ucoot::{Axis, Side, Solution};
 use crate::data::{self, Classes, Data};
 use crate::measure::Measure;
 use crate::setup::Setup;
+use crate::tensors;
+
+/// On landmarks, a score that compares every point with every other is estimated from this many pairs or
+/// labelled samples, and this many further points a side.
+const SCORED: usize = 4000;
+const RIVALS: usize = 16_000;
+const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 
 /// The measures that the data's pairs and labels allow.
 pub fn available(data: &Data) -> Vec<Measure> {
@@ -67,13 +74,12 @@ impl<'a> Scorer<'a> {
         Some(match measure {
             Measure::Foscttm => {
                 let (target, pairs) = (target?, pairs(Axis::Samples)?);
-                projected(target)
-                    .and_then(|source| analysis::foscttm(source, target.clone(), pairs))
+                projected(target).and_then(|source| self.foscttm([source, target.clone()], pairs))
             }
             Measure::FoscttmFixed => {
                 let (target, pairs) = (data.unit_target.as_ref()?, pairs(Axis::Samples)?);
                 plan.project(Side::Source, target.clone())
-                    .and_then(|source| analysis::foscttm(source, target.clone(), pairs))
+                    .and_then(|source| self.foscttm([source, target.clone()], pairs))
             }
             Measure::LabelAccuracy => {
                 let truth = data.classes()?[1];
@@ -82,10 +88,7 @@ impl<'a> Scorer<'a> {
             }
             Measure::KnnAccuracy => {
                 let (target, [known, truth]) = (target?, data.classes()?);
-                let k = self.setup.score_neighbors;
-                projected(target).and_then(|source| {
-                    analysis::knn_accuracy(source, known, target.clone(), truth, k)
-                })
+                projected(target).and_then(|source| self.knn((source, known), (target, truth)))
             }
             Measure::WithinClassMass => {
                 let [source, target] = data.classes()?;
@@ -97,6 +100,64 @@ impl<'a> Scorer<'a> {
             }
         })
     }
+
+    fn foscttm(&self, points: [Tensor<2>; 2], pairs: &[(usize, usize)]) -> ucoot::Result<f64> {
+        let [source, target] = points;
+        if self.solution.landmarks().is_none() {
+            return analysis::foscttm(source, target, pairs);
+        }
+        let pairs = spread(pairs.len(), SCORED).into_iter().map(|at| pairs[at]);
+        let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.unzip();
+        let among = |points: &Tensor<2>, paired: Vec<usize>| {
+            let mut rows = [spread(points.dims()[0], RIVALS), paired.clone()].concat();
+            rows.sort_unstable();
+            rows.dedup();
+            let place = |row: &usize| rows.partition_point(|earlier| earlier < row);
+            (
+                tensors::select(points, &rows),
+                Vec::from_iter(paired.iter().map(place)),
+            )
+        };
+        let ((source, firsts), (target, seconds)) =
+            (among(&source, firsts), among(&target, seconds));
+        analysis::foscttm(
+            source,
+            target,
+            &Vec::from_iter(firsts.into_iter().zip(seconds)),
+        )
+    }
+
+    fn knn(
+        &self,
+        (train, known): (Tensor<2>, &Classes),
+        (test, truth): (&Tensor<2>, &Classes),
+    ) -> ucoot::Result<f64> {
+        let k = self.setup.score_neighbors;
+        if self.solution.landmarks().is_none() {
+            return analysis::knn_accuracy(train, known, test.clone(), truth, k);
+        }
+        let labelled: Vec<_> = (0..truth.len())
+            .filter(|&row| truth[row].is_some())
+            .collect();
+        let rows = Vec::from_iter(
+            spread(labelled.len(), SCORED)
+                .into_iter()
+                .map(|at| labelled[at]),
+        );
+        let truth: Classes = rows.iter().map(|&row| truth[row]).collect();
+        analysis::knn_accuracy(train, known, tensors::select(test, &rows), &truth, k)
+    }
+}
+
+/// At most `limit` of `count` positions: one from each of as many stretches. Its place within that
+/// follows the golden ratio, so that no period in the data can line up with it.
+fn spread(count: usize, limit: usize) -> Vec<usize> {
+    let limit = limit.min(count);
+    let position = |k: usize| {
+        let (start, end) = (k * count / limit, (k + 1) * count / limit);
+        start + ((k as f64 * GOLDEN_RATIO).fract() * (end - start) as f64) as usize
+    };
+    (0..limit).map(position).collect()
 }
 
 /// The share of the labelled samples that were given their own label.

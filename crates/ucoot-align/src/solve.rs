@@ -2,8 +2,9 @@
 
 use std::time::Instant;
 
-use ucoot::{Progress, Solution, WarmStart};
+use ucoot::{Progress, Solution, WarmStart, Workers};
 
+use crate::cluster::{Cluster, Passes};
 use crate::device;
 use crate::error::Result;
 use crate::event::{Event, Listener};
@@ -23,7 +24,7 @@ pub struct Saving<'a> {
 
 pub fn solve(
     setup: &Setup,
-    start: Option<&WarmStart>,
+    (start, cluster): (Option<&WarmStart>, Option<&dyn Cluster>),
     mut saving: Option<Saving<'_>>,
     listener: &mut Listener<'_>,
 ) -> Result<Solved> {
@@ -43,7 +44,11 @@ pub fn solve(
         }
         listener.flow()
     };
-    let solution = setup.solver().solve_with(&setup.problem, start, observe);
+    let passes = cluster.map(|cluster| Passes { setup, cluster });
+    let workers = passes.as_ref().map(|passes| passes as &dyn Workers);
+    let solution = setup
+        .solver()
+        .solve_on(workers, &setup.problem, start, observe);
     let seconds = started.elapsed().as_secs_f64();
     listener.tell(Event::Solved);
     let solution = solution.map_err(|error| setup.budget.explain(error))?;

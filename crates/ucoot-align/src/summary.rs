@@ -70,6 +70,8 @@ pub fn build(run: &Alignment, total_seconds: f64) -> Summary {
             "sample_plan_stored",
             solution.sample_plan().is_stored().into(),
         ),
+        ("approximate", solution.landmarks().is_some().into()),
+        ("landmarks", json!(solution.landmarks())),
         ("measures", run.scores().iter().map(score).collect()),
         ("parts", parts(solution)),
         ("gw_share", solution.gw_share().map(json_number).into()),

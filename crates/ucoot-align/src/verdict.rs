@@ -4,7 +4,9 @@ use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
-use ucoot::{Axis, Judgement, Method, Metric, Search, Side, Solution, Verdict, analysis};
+use ucoot::{
+    Axis, Judgement, Method, Metric, Precision, Search, Side, Solution, Verdict, analysis,
+};
 
 use crate::data::Data;
 use crate::setup::Setup;
@@ -15,6 +17,8 @@ const NAMED: usize = 5;
 /// What the check takes beside copies of the input: for each sample, and for its graphs.
 const BYTES_PER_SAMPLE: u64 = 1200;
 const FIXED_BYTES: u64 = 18 << 20;
+/// What it takes on landmarks, where it looks at a few thousand rows.
+const EXCERPT_BYTES: u64 = 150 << 20;
 
 /// Why a result was not judged.
 enum Skipped {
@@ -119,8 +123,21 @@ fn judge(setup: &Setup, solution: &Solution, is_interrupted: bool) -> Result<Jud
 
 /// The memory of the plans, and of the check beside them.
 fn bytes(setup: &Setup, solution: &Solution) -> u64 {
-    let plans = Axis::BOTH.map(|axis| solution.plan(axis).and_then(|plan| plan.normalized()));
-    let plans: u64 = plans.iter().flatten().map(tensors::bytes).sum();
+    if solution.landmarks().is_some() {
+        return EXCERPT_BYTES;
+    }
+    let entry_bytes = if solution.precision() == Precision::F64 {
+        8
+    } else {
+        4
+    };
+    let plans = Axis::BOTH
+        .into_iter()
+        .filter_map(|axis| solution.plan(axis));
+    let entries = plans
+        .filter(|plan| plan.is_stored())
+        .map(|plan| plan.dims().iter().product::<usize>());
+    let plans = entry_bytes * entries.sum::<usize>() as u64;
     let tables = setup.data.tables().into_iter().flatten();
     let tables: u64 = tables.map(tensors::bytes).sum();
     let samples: usize = setup.data.plan_dims(Axis::Samples).iter().sum();

@@ -26,6 +26,7 @@ fn run() -> Result<()> {
     let (command, invocation) = Invocation::parse(std::env::args_os().collect())?;
     match command {
         Command::Align(args) => commands::align::run(*args, &invocation),
+        Command::Apply(args) => commands::apply::run(&args),
         Command::Demo(args) => commands::demo::run(&args, &invocation),
         Command::Tune(args) => commands::tune::run(*args, &invocation),
         Command::Inspect(args) => commands::inspect::run(&args),

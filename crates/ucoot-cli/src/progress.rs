@@ -63,6 +63,7 @@ fn advance(bar: &ProgressBar, step: &Event<'_>) {
             let score = measure.describe(score);
             bar.set_message(format!("trial {trial} of {planned}: {score}"));
         }
+        Event::Placed { rows, .. } => bar.set_message(format!("{rows} rows placed")),
         _ => {}
     }
 }

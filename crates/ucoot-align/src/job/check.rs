@@ -1,6 +1,6 @@
 //! Options that contradict each other, or have no effect together.
 
-use ucoot::{Axis, Method, Metric, Search, Side};
+use ucoot::{Axis, Landmarks, Method, Metric, Model, Search, Side};
 
 use super::Job;
 use crate::error::{Result, refuse};
@@ -15,6 +15,7 @@ impl Job {
         self.check_inputs()?;
         self.check_auto()?;
         self.check_outputs()?;
+        self.check_placing()?;
         self.check_features()?;
         self.check_supervision()?;
         self.check_data_in_memory()
@@ -89,6 +90,25 @@ impl Job {
             refuse!(
                 "--projections, --label-column and --label-file need the tables, SOURCE and TARGET"
             );
+        }
+        Ok(())
+    }
+
+    fn check_placing(&self) -> Result<()> {
+        let (config, has_cost) = (self.solver.config(), self.terms.cost.is_some());
+        if self.output.save_model {
+            Model::check(&config)?;
+            if has_cost {
+                refuse!("--save-model does not go with --cost, which says nothing about a new row");
+            }
+        }
+        if config.landmarks != Landmarks::None {
+            if has_cost {
+                refuse!("--landmarks does not go with --cost, which has no rows to take them from");
+            }
+            if self.output.gradients {
+                refuse!("--gradients does not go with --landmarks: it needs the exact plan");
+            }
         }
         Ok(())
     }

@@ -4,8 +4,8 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use ucoot::{
-    Axis, Divergence, Entropy, KernelPath, MarginalPenalty, Method, Metric, Precision, Search,
-    Side, SolverConfig, UnregularizedSolver,
+    Axis, Divergence, Entropy, KernelPath, Landmarks, MarginalPenalty, Method, Metric, Precision,
+    Search, Side, SolverConfig, UnregularizedSolver,
 };
 use ucoot_io::Table;
 
@@ -50,6 +50,8 @@ options! {
             gradients: bool;
             /// Also write each table's samples and features, projected onto the other's
             projections: bool;
+            /// Also write the model with which `ucoot apply` places new rows
+            save_model: bool;
         }
     }
 }
@@ -84,6 +86,9 @@ options! {
             search: Search;
             /// The further starts of --search thorough
             search_budget: usize as "N" = SolverConfig::new().search_budget;
+            /// Solve against this many cluster centres a side, in linear time; the result is
+            /// approximate [default: auto above 200,000 rows a side, else none]
+            landmarks: Option<Landmarks> as "auto|N|none";
             /// The same seed, input and device give the same result
             seed: u64 as "N";
             /// Stop when the unit-mass sample plan moves by less than this in L1 norm
@@ -121,10 +126,18 @@ impl SolverOptions {
             .with_max_iterations(self.max_iter)
             .with_unregularized_solver(self.unregularized_solver)
             .with_precision(self.precision)
+            .with_landmarks(self.landmarks.unwrap_or_default())
             .with_kernels(self.kernels);
         config.marginal_penalty = self.lambda;
         config.entropy = self.eps;
         config
+    }
+
+    /// Whether a very large sparse table is cut down unasked. Others are solved as they are given.
+    pub(crate) fn reduces_sparse_tables(&self) -> bool {
+        self.landmarks.map_or(self.method == Method::Auto, |given| {
+            given != Landmarks::None
+        })
     }
 }
 

@@ -24,5 +24,5 @@ pub(crate) mod setting;
 pub use declare::{Declaration, Options};
 pub use groups::{Grid, KnownOptions, OutputOptions, SolverOptions, StartOptions, TermOptions};
 pub use inputs::{Input, Labels, Pairing, is_keyword};
-pub use reading::{ReadingOptions, Readings};
+pub use reading::{PlacingOptions, ReadingOptions, Readings};
 pub use setting::{Form, NonNegative, Size, word};

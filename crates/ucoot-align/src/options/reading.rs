@@ -7,7 +7,7 @@ use ucoot::Side;
 use ucoot_io::{Column, Decimal, Missing, Normalizations, ReadOptions, Separator};
 
 use super::declare::{Declaration, Options, Reach, options};
-use super::setting::{Form, Slot};
+use super::setting::{Form, Size, Slot};
 
 options! {
     /// How to read one file. What is not set is worked out from the file.
@@ -54,6 +54,22 @@ options! {
             /// Lines to skip at the top
             skip_lines: Option<usize> as "N";
         }
+    }
+}
+
+options! {
+    /// How a [`Model`](crate::Model) takes new rows.
+    pub struct PlacingOptions {
+        None => {
+            /// Also write the rows, projected onto the other table's features
+            projections: bool;
+            /// The limit for the whole process, such as 600M or 8G [default: what is free]
+            max_memory: Option<Size> as "SIZE";
+        }
+    }
+    and {
+        /// How they are read. Their columns and their normalisation are the model's.
+        reading: ReadingOptions;
     }
 }
 

@@ -9,7 +9,7 @@ use std::str::FromStr;
 
 use toml::Value;
 use ucoot::{
-    Divergence, Entropy, KernelPath, MarginalPenalty, Method, Metric, Precision, Search,
+    Divergence, Entropy, KernelPath, Landmarks, MarginalPenalty, Method, Metric, Precision, Search,
     UnregularizedSolver,
 };
 use ucoot_io::{Column, Decimal, Missing, Normalizations, Separator};
@@ -201,6 +201,7 @@ settings! {
     NonNegative: Form::Word, parse, |value| number(value.0);
     MarginalPenalty: Form::Dashed, parse, text;
     Entropy: Form::Dashed, parse, text;
+    Landmarks: Form::Word, parse, text;
     String: Form::Word, parse, text;
     Column: Form::Signed, parse, |column| column.as_str().into();
     Separator: Form::Word, parse, text;

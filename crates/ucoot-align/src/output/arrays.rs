@@ -1,4 +1,4 @@
-//! The `.npy` files of a result.
+//! The `.npy` files of a result, and its model.
 
 use std::io;
 
@@ -8,9 +8,9 @@ use ucoot_io::results::ResultWriter;
 use ucoot_io::{NpyElement, write_npy_parts};
 
 use crate::alignment::Alignment;
-use crate::array_names::{POTENTIALS, plan_name, unit_plan_name};
+use crate::array_names::{POTENTIALS, plan_name, projection_name, unit_plan_name};
 use crate::error::{Error, Result};
-use crate::tensors;
+use crate::{model, tensors};
 
 /// The natural log of the sizes that each type holds with room below for much smaller entries.
 const F32_RANGE: f64 = 40.0;
@@ -66,9 +66,12 @@ fn write_plan<T: Element + NpyElement>(
             .map(&scale)
             .collect())
     };
-    let parts = tensors::blocks(plan.dims()).map(|rows| block(rows).map_err(io::Error::other));
+    // A plan that is not held takes a product for each block, which is slow for a few rows.
+    let dims @ [rows, columns] = plan.dims();
+    let entries = (rows * columns / 256).clamp(1 << 15, 1 << 20);
+    let parts = tensors::blocks_of(entries, dims).map(|rows| block(rows).map_err(io::Error::other));
     Ok(writer.write_file(&format!("{name}.npy"), |out| {
-        write_npy_parts(out, parts, &plan.dims())
+        write_npy_parts(out, parts, &dims)
     })?)
 }
 
@@ -85,12 +88,24 @@ pub fn projections(writer: &mut ResultWriter, run: &Alignment) -> Result<(), Fai
     for axis in Axis::BOTH {
         for side in Side::BOTH {
             if let Some(projection) = run.projection(side, axis)? {
-                let name = format!("{side}_{axis}s_projected");
-                write_matrix(writer, &name, projection, Precision::F64)?;
+                write_matrix(
+                    writer,
+                    &projection_name(side, axis),
+                    projection,
+                    Precision::F64,
+                )?;
             }
         }
     }
     Ok(())
+}
+
+/// Gives a doubt about the model, if there is one.
+pub fn model(writer: &mut ResultWriter, run: &Alignment) -> Result<Option<String>, Failure> {
+    let model = run.model()?;
+    let written = writer.write_file(model::FILE_NAME, |out| model.write(out));
+    written.map_err(Failure::Writing)?;
+    Ok(model.caveat().map(Into::into))
 }
 
 fn write_matrix(

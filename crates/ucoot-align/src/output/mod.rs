@@ -1,7 +1,7 @@
 //! The files of a result, other than its summary.
 
 mod arrays;
-mod tables;
+pub mod tables;
 
 use ucoot_io::results::ResultWriter;
 
@@ -50,7 +50,13 @@ fn write_extras(writer: &mut ResultWriter, run: &Alignment) -> Result<Gaps> {
     let (wanted, mut gaps) = (&run.setup.output, Gaps::default());
     let gradients = wanted.gradients.then(|| arrays::gradients(writer, run));
     let projections = wanted.projections.then(|| arrays::projections(writer, run));
-    for (option, outcome) in [("--gradients", gradients), ("--projections", projections)] {
+    let model = wanted.save_model.then(|| arrays::model(writer, run));
+    let model = model.map(|written| written.map(|caveat| gaps.warnings.extend(caveat)));
+    for (option, outcome) in [
+        ("--gradients", gradients),
+        ("--projections", projections),
+        ("--save-model", model),
+    ] {
         match outcome {
             Some(Err(Failure::Writing(cause))) => return Err(cause.into()),
             Some(Err(Failure::Computing(cause))) => {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::io::{self, Write};
 
-use ucoot::Side;
+use ucoot::{Axis, Side};
 use ucoot_io::csv_cell;
 use ucoot_io::results::ResultWriter;
 
@@ -12,47 +12,59 @@ use crate::error::Result;
 
 pub fn write(writer: &mut ResultWriter, run: &Alignment) -> Result<()> {
     for (side, axis, _) in run.findings.all_margins() {
-        let reverse = if side == Side::Source { "" } else { "_reverse" };
-        let name = format!("{axis}_matches{reverse}.csv");
-        writer.write_file(&name, |out| matches(out, side, run.matches(side, axis)))?;
+        writer.write_file(&matches_name(side, axis), |out| {
+            matches_header(out, side)?;
+            matches(out, run.matches(side, axis))
+        })?;
     }
     for side in Side::BOTH {
         if let Some(rows) = run.predicted_labels(side) {
             let has_own = run.setup.data.side(side).classes.is_some();
-            let name = format!("{side}_predicted_labels.csv");
-            writer.write_file(&name, |out| labels(out, side, rows, has_own))?;
+            writer.write_file(&labels_name(side), |out| {
+                labels_header(out, side, has_own)?;
+                labels(out, rows, has_own)
+            })?;
         }
     }
     Ok(())
 }
 
-fn matches<'a>(
+pub fn matches_name(side: Side, axis: Axis) -> String {
+    let reverse = if side == Side::Source { "" } else { "_reverse" };
+    format!("{axis}_matches{reverse}.csv")
+}
+
+pub fn matches_header(out: &mut dyn Write, side: Side) -> io::Result<()> {
+    writeln!(out, "{side},{},share,kept", side.other())
+}
+
+pub fn matches<'a>(
     out: &mut dyn Write,
-    side: Side,
     rows: impl Iterator<Item = ItemMatch<'a>>,
 ) -> io::Result<()> {
-    writeln!(out, "{side},{},share,kept", side.other())?;
     for row in rows {
         let name = csv_cell(&row.name);
         let partner = csv_cell(row.partner.as_deref().unwrap_or_default());
-        writeln!(
-            out,
-            "{name},{partner},{},{}",
-            Cell(row.share),
-            Cell(row.kept)
-        )?;
+        let (share, kept) = (Cell(row.share), Cell(row.kept));
+        writeln!(out, "{name},{partner},{share},{kept}")?;
     }
     Ok(())
 }
 
-fn labels<'a>(
+pub fn labels_name(side: Side) -> String {
+    format!("{side}_predicted_labels.csv")
+}
+
+pub fn labels_header(out: &mut dyn Write, side: Side, has_own: bool) -> io::Result<()> {
+    let last = if has_own { ",given_label" } else { "" };
+    writeln!(out, "{side},label,confidence{last}")
+}
+
+pub fn labels<'a>(
     out: &mut dyn Write,
-    side: Side,
     rows: impl Iterator<Item = PredictedLabel<'a>>,
     has_own: bool,
 ) -> io::Result<()> {
-    let last = if has_own { ",given_label" } else { "" };
-    writeln!(out, "{side},label,confidence{last}")?;
     for row in rows {
         let [label, given] = [row.label, row.given_label].map(|l| csv_cell(l.unwrap_or_default()));
         let (name, confidence) = (csv_cell(&row.name), Cell(row.confidence));

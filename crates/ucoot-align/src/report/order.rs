@@ -16,6 +16,8 @@ const COMPONENTS: usize = 10;
 const ROUNDS: usize = 4;
 /// No cluster is split more often than this, which bounds the time.
 const DEPTH: usize = 24;
+/// Nor is one of less than this part of the items, which is far less than a pixel.
+const FINEST: usize = 1000;
 
 /// One side's items in the order drawn.
 pub struct Order<'a> {
@@ -106,7 +108,10 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 /// Splits `members` in two again and again. Of two halves, the one nearer to the cluster `before`
 /// them goes first, so that a gradient stays in one piece.
 fn arrange(members: &mut [usize], points: &[Vec<f64>], before: Option<&[f64]>, depth: usize) {
-    let Some(mut halves) = (depth > 0).then(|| split(members, points)).flatten() else {
+    let Some(mut halves) = (depth > 0 && members.len() * FINEST > points.len())
+        .then(|| split(members, points))
+        .flatten()
+    else {
         return;
     };
     let gap = |half: &Half, to: &[f64]| distance(&half.centre, to);

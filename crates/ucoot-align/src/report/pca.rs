@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::tensors;
 
 /// The components come from all rows, unless there are more than both of these allow.
-const SAMPLE_ENTRIES: usize = 1 << 21;
+const SAMPLE_ENTRIES: usize = 1 << 18;
 const SAMPLE_ROWS: usize = 200;
 
 /// Far outside any picture, in units of the sample's largest entry.

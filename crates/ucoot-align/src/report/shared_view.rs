@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use burn::tensor::Tensor;
-use ucoot::{Axis, Plan, Side};
+use ucoot::{Axis, Side, Solution};
 
 use super::markup::{
     NO_CLASS_COLOUR, Name, OUTLIER_COLOUR, TABLE_COLOURS, class_colour, dots, put,
@@ -56,7 +56,7 @@ fn points(run: &Alignment, pca: &Pca) -> Result<Vec<Point>> {
             .collect();
         let shown = evenly(&placed, POINTS);
         let places = match side {
-            Side::Source => project(run.solution().sample_plan(), &shown, &scores)?,
+            Side::Source => project(run.solution(), &shown, &scores)?,
             Side::Target => shown.iter().map(|&i| scores[i]).collect(),
         };
         let class = |i: usize| {
@@ -156,8 +156,9 @@ fn by_label(page: &mut String, points: &[Point], class_names: &[String]) {
 }
 
 /// The barycentres of the source's `rows`. Projection is linear, so it can act on the scores.
-fn project(plan: &Plan, rows: &[usize], scores: &[[f64; 2]]) -> Result<Vec<[f64; 2]>> {
-    if plan.is_stored() {
+fn project(solution: &Solution, rows: &[usize], scores: &[[f64; 2]]) -> Result<Vec<[f64; 2]>> {
+    let plan = solution.sample_plan();
+    if solution.landmarks().is_some() || plan.dims()[0] <= 4 * POINTS && plan.is_stored() {
         let scores = tensors::on_host(scores.as_flattened().to_vec(), [scores.len(), 2]);
         let all: Vec<f64> = tensors::values(plan.project(Side::Source, scores)?)?;
         return Ok(rows

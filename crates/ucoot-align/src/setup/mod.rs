@@ -9,7 +9,9 @@ pub mod warm_start;
 use std::path::PathBuf;
 
 use burn::tensor::Tensor;
-use ucoot::{Axis, MarginalPenalty, Method, Metric, Problem, Side, Solver, SolverConfig};
+use ucoot::{
+    Axis, Landmarks, MarginalPenalty, Method, Metric, Model, Problem, Side, Solver, SolverConfig,
+};
 
 pub use tables::Contents;
 
@@ -19,8 +21,11 @@ use crate::error::Result;
 use crate::event::Listener;
 use crate::job::Job;
 use crate::memory::Budget;
-use crate::options::{Options, OutputOptions, Size};
+use crate::options::{Options, OutputOptions, Readings, Size};
 use crate::tensors;
+
+/// The rows a side above which landmarks are the default. For unequal tables it is their geometric mean.
+const MOST_EXACT_ROWS: usize = 200_000;
 
 /// Everything a solve needs, and what its result is described with.
 pub struct Setup {
@@ -35,10 +40,22 @@ pub struct Setup {
     /// The neighbours in the k-NN accuracy.
     pub score_neighbors: usize,
     pub output: OutputOptions,
+    pub reading: Readings,
     /// The files that were read, which a result must not replace.
     pub files: Vec<PathBuf>,
     /// Doubts about the input.
     pub warnings: Vec<String>,
+}
+
+/// The job's settings, with landmarks for large tables unless it says otherwise or rules them out.
+fn config(job: &Job, data: &Data) -> SolverConfig {
+    let (config, [rows, columns]) = (job.solver.config(), data.plan_dims(Axis::Samples));
+    let is_large = rows.saturating_mul(columns).isqrt() > MOST_EXACT_ROWS;
+    let is_possible = Model::check(&config).is_ok() && !job.output.gradients;
+    match job.solver.landmarks {
+        None if is_large && is_possible => config.with_landmarks(Landmarks::Auto),
+        _ => config,
+    }
 }
 
 impl Setup {
@@ -50,14 +67,15 @@ impl Setup {
         let mut warnings = job.idle_options();
         let (data, problem) = tables::load(&mut job, &mut budget, &mut warnings)?;
         let mut setup = Self {
+            config: config(&job, &data),
             data,
             problem: problem.with_device(&device.device),
-            config: job.solver.config(),
             device,
             budget,
             supervision: None,
             score_neighbors: job.known.score_neighbors.get(),
             output: job.output.clone(),
+            reading: job.reading.clone(),
             files,
             warnings,
         };
@@ -146,6 +164,7 @@ impl Setup {
                 "--projections",
             ),
             (scores, both + 3 * projected, "the scores"),
+            (job.output.save_model, 3 * both, "--save-model"),
         ];
         match needs
             .into_iter()

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use burn::tensor::Tensor;
 use ucoot::{Axis, Method, Metric, Problem, Side};
-use ucoot_io::{Choice, Matrix, Normalize, ReadOptions, Table, read_table};
+use ucoot_io::{Choice, Matrix, Normalize, Preparation, ReadOptions, Table, read_table};
 
 use super::terms;
 use crate::data::{self, Data, Items};
@@ -45,6 +45,7 @@ impl Job {
     pub fn set_matrix(&mut self, side: Side, matrix: Matrix) -> Result<()> {
         let (given, mut options) = (self.reading.table(side).read, ReadOptions::default());
         (options.missing, options.top_features) = (given.missing, given.top_features);
+        options.reduce_sparse = self.solver.reduces_sparse_tables();
         options.max_memory = Some(Budget::new(self.solver.max_memory.map(Size::get))?.left());
         let table = matrix.into_table(&options.with_prefix(&given.prefix))?;
         *match side {
@@ -87,12 +88,12 @@ fn load_tables(
     let mut tables = read_both(inputs, job, budget.left())?;
     let scored = job.known.scored(Axis::Samples);
     let unit_target = scored.map(|_| unit_target(&tables, *budget)).transpose()?;
-    normalize_both(&mut tables, &job.reading)?;
+    let preparations = normalize_both(&mut tables, &job.reading)?;
     warnings.extend(tables.iter().flat_map(doubts));
     if job.terms.cost.is_none() {
         check_shapes(&tables, job, warnings)?;
     }
-    let mut data = Data::new(tables);
+    let mut data = Data::new(tables, preparations);
     data.unit_target = unit_target;
     budget.hold(data.bytes(), "the tables")?;
     if data
@@ -128,6 +129,7 @@ fn read_both(inputs: [Input<Table>; 2], job: &Job, max_memory: u64) -> Result<[T
     let config = job.solver.config();
     let read = |input, side, max_memory| {
         let mut options = job.reading.table(side).read;
+        options.reduce_sparse = job.solver.reduces_sparse_tables();
         // The reader would take an infinite distance for a fault in the file.
         options.allow_infinite =
             config.method.uses_metric() && config.metric == Metric::Precomputed;
@@ -170,18 +172,20 @@ fn read_one(
 fn unit_target([source, target]: &[Table; 2], mut budget: Budget) -> Result<Tensor<2>> {
     let bytes = size_of_val(source.values()) + 2 * size_of_val(target.values());
     budget.hold(bytes as u64, "the scores")?;
-    let dims @ [rows, columns] = [target.rows(), target.columns()];
-    let mut copy = Table::new(target.values().to_vec(), rows, columns)?;
+    let mut copy = Table::new(target.values().to_vec(), target.rows(), target.columns())?;
     copy.normalize(Normalize::L2)?;
-    Ok(tensors::on_host(copy.into_values(), dims))
+    Ok(tensors::of_table(copy))
 }
 
-fn normalize_both([source, target]: &mut [Table; 2], options: &Readings) -> Result<()> {
+fn normalize_both(
+    [source, target]: &mut [Table; 2],
+    options: &Readings,
+) -> Result<[Preparation; 2]> {
     let (source, target) = parallel::join(
-        || source.normalize_in_turn(&options.table(Side::Source).normalize),
-        || target.normalize_in_turn(&options.table(Side::Target).normalize),
+        || Preparation::fit(source, &options.table(Side::Source).normalize),
+        || Preparation::fit(target, &options.table(Side::Target).normalize),
     );
-    Ok(source.and(target)?)
+    Ok([source?, target?])
 }
 
 /// Refuses a matrix of distances that has infinite ones.

@@ -1,30 +1,29 @@
 //! Choosing `λ` and `ε` by a score.
 
 mod resume;
+mod spread;
 mod trial;
+mod trials;
 
 use std::time::Instant;
 
-use ucoot::{Axis, Entropy, MarginalPenalty, Side, Solution, analysis};
+use ucoot::{Axis, analysis};
 
 use resume::Keeper;
 pub use trial::Trial;
+use trials::Trials;
 
 use crate::alignment::Alignment;
 use crate::checkpoint::Checkpoint;
+use crate::cluster::Cluster;
 use crate::error::{Result, refuse};
 use crate::event::{self, Event, Listener, Observer};
 use crate::folder::Folder;
 use crate::job::Job;
 use crate::measure::Measure;
 use crate::options::Grid;
-use crate::scores::{self, Scorer};
 use crate::setup::Setup;
-use crate::show;
 use crate::solve::Solved;
-
-/// The default grid, as multiples of the values that the data would be given.
-const FACTORS: [f64; 4] = [3.0, 1.0, 0.3, 0.1];
 
 /// The outcome of [`Job::tune`].
 #[non_exhaustive]
@@ -73,7 +72,7 @@ impl Job {
 
     /// [`tune`](Self::tune), with a callback that follows the trials and can stop after any of them.
     pub fn tune_with(self, grid: &Grid, observer: impl Observer) -> Result<Tuning> {
-        self.run_grid(grid, None, &mut Listener::new(observer))
+        self.tune_here(grid, None, &mut Listener::new(observer))
     }
 
     /// [`tune_with`](Self::tune_with), keeping a checkpoint in `folder` and continuing from one that
@@ -84,79 +83,83 @@ impl Job {
         folder: &mut Folder,
         observer: impl Observer,
     ) -> Result<Tuning> {
-        self.run_grid(
+        self.tune_here(
             grid,
             Some(folder.checkpoint()),
             &mut Listener::new(observer),
         )
     }
 
-    fn run_grid(
+    /// [`tune_with`](Self::tune_with), where a `cluster` runs the trials and the best is solved again
+    /// here. The outcome is the same, but a run that is stopped has none.
+    pub fn tune_on(
+        self,
+        cluster: &dyn Cluster,
+        grid: &Grid,
+        observer: impl Observer,
+    ) -> Result<Tuning> {
+        let (started, listener) = (Instant::now(), &mut Listener::new(observer));
+        let mut trials = Trials::load(self, grid, listener)?;
+        hold_spare_plans(&mut trials.setup)?;
+        listener.start(Some(trials.count()))?;
+        let state = spread::gather(&mut trials, cluster, listener)?;
+        let tried = try_rest(&trials, state, None, listener)?;
+        conclude(trials, tried, started, listener)
+    }
+
+    /// Runs one trial for [`tune_on`](Self::tune_on), given what this gave for its predecessor.
+    pub fn run_trial(self, grid: &Grid, trial: usize, before: Option<&[u8]>) -> Result<Vec<u8>> {
+        let trials = Trials::load(self, grid, &mut Listener::new(event::ignore))?;
+        spread::run(trials, trial, before)
+    }
+
+    fn tune_here(
         self,
         grid: &Grid,
         checkpoint: Option<&mut Checkpoint>,
         listener: &mut Listener<'_>,
     ) -> Result<Tuning> {
         let (started, every) = (Instant::now(), self.start.checkpoint_every.get());
-        grid.check(&self)?;
-        let mut setup = Setup::load(self, listener)?;
-        let measure = choose_measure(grid, &setup)?;
-        let (penalties, entropies) = settings(grid, &setup)?;
+        let mut trials = Trials::load(self, grid, listener)?;
         let mut keeper =
-            checkpoint.map(|checkpoint| Keeper::new(checkpoint, every, &setup, grid, measure));
+            checkpoint.map(|checkpoint| Keeper::new(checkpoint, every, trials.purpose()));
         let resumed = keeper
             .as_mut()
-            .map(|keeper| keeper.resume(&mut setup, listener));
+            .map(|keeper| keeper.resume(&mut trials.setup, listener));
         let state = resumed.transpose()?.unwrap_or_default();
-        hold_spare_plans(&mut setup)?;
+        hold_spare_plans(&mut trials.setup)?;
 
-        let planned = penalties.len() * entropies.len();
-        listener.start(Some(planned))?;
-        let tried = try_all(
-            &setup, &penalties, &entropies, measure, state, keeper, listener,
-        )?;
-        conclude(setup, tried, planned, measure, started, listener)
+        listener.start(Some(trials.count()))?;
+        for trial in &state.trials {
+            listener.tell(trials.ended(trial));
+        }
+        let tried = try_rest(&trials, state, keeper, listener)?;
+        conclude(trials, tried, started, listener)
     }
 }
 
-fn try_all(
-    setup: &Setup,
-    penalties: &[MarginalPenalty],
-    entropies: &[Entropy],
-    measure: Measure,
+/// Runs the trials that `state` lacks.
+fn try_rest(
+    trials: &Trials,
     state: analysis::TuningState,
     mut keeper: Option<Keeper<'_>>,
     listener: &mut Listener<'_>,
 ) -> Result<analysis::Tuning> {
-    let score = |solution: &Solution| {
-        let score = Scorer::new(setup, solution)
-            .score(measure)
-            .expect("the measure was found to be available");
-        Ok(measure.direction() * score?)
-    };
-    let ended = |trial: &analysis::Trial| Event::Trial {
-        measure,
-        score: measure.direction() * trial.score,
-    };
-    state
-        .trials
-        .iter()
-        .for_each(|trial| listener.tell(ended(trial)));
+    let setup = &trials.setup;
     let on_trial = |state: &analysis::TuningState| {
-        listener.tell(ended(&state.trials[state.trials.len() - 1]));
+        listener.tell(trials.ended(&state.trials[state.trials.len() - 1]));
         if let Some(keeper) = &mut keeper {
             keeper.after_trial(setup, state, listener);
         }
         listener.flow()
     };
-    let (problem, solver) = (&setup.problem, setup.solver());
     let tried = analysis::tune_from(
-        problem,
-        solver.config(),
-        penalties,
-        entropies,
+        &setup.problem,
+        setup.solver().config(),
+        &trials.penalties,
+        &trials.entropies,
         state,
-        score,
+        |solution| trials.score(solution),
         on_trial,
     );
     listener.tell(Event::Solved);
@@ -165,13 +168,12 @@ fn try_all(
 
 /// Makes an alignment of the best trial, with the record of them all.
 fn conclude(
-    mut setup: Setup,
+    trials: Trials,
     tried: analysis::Tuning,
-    planned: usize,
-    measure: Measure,
     started: Instant,
     listener: &mut Listener<'_>,
 ) -> Result<Tuning> {
+    let (planned, measure, mut setup) = (trials.count(), trials.measure, trials.setup);
     let trials = tried.trials.iter().map(|trial| Trial::new(trial, measure));
     let (trials, best) = (trials.collect::<Vec<_>>(), tried.best);
     let is_cut_short = trials.len() < planned;
@@ -196,55 +198,6 @@ fn conclude(
         best,
         alignment,
     })
-}
-
-fn choose_measure(grid: &Grid, setup: &Setup) -> Result<Measure> {
-    let available = scores::available(&setup.data);
-    match (grid.score, available.first()) {
-        (Some(asked), _) if available.contains(&asked) => Ok(asked),
-        (None, Some(&first)) => Ok(first),
-        (_, None) => refuse!(
-            "tune needs something to score on: --score-pairs, --score-feature-pairs, or labels \
-             for both tables from --label-column or --label-file"
-        ),
-        (Some(_), Some(_)) => {
-            let names: Vec<_> = available.iter().map(Measure::to_string).collect();
-            refuse!(
-                "with these pairs and labels, --score can only be {}",
-                names.join(" or ")
-            )
-        }
-    }
-}
-
-/// A grid option wins over a single value, which wins over the default grid.
-fn settings(grid: &Grid, setup: &Setup) -> Result<(Vec<MarginalPenalty>, Vec<Entropy>)> {
-    let (given, resolved) = (&setup.config, setup.solver().resolve(&setup.problem)?);
-    // Round values are easier to read and to type again.
-    let around = |centre: f64| {
-        FACTORS.map(|factor| {
-            show::significant(factor * centre, 2)
-                .parse()
-                .unwrap_or(centre)
-        })
-    };
-    let penalty = resolved
-        .marginal_penalty
-        .unwrap_or(MarginalPenalty::BALANCED);
-    let penalties = if !grid.lambda_grid.is_empty() {
-        grid.lambda_grid.clone()
-    } else if given.marginal_penalty.is_some() || given.method.is_balanced() {
-        vec![penalty]
-    } else {
-        let [source, target] = Side::BOTH.map(|side| around(penalty.get(side)));
-        source.into_iter().zip(target).map(Into::into).collect()
-    };
-    let entropies = match (given.entropy, resolved.entropy) {
-        _ if !grid.eps_grid.is_empty() => grid.eps_grid.clone(),
-        (None, Some(natural)) => around(natural.get(Axis::Samples)).map(Entropy::from).into(),
-        (_, fixed) => fixed.into_iter().collect(),
-    };
-    Ok((penalties, entropies))
 }
 
 /// Five earlier solutions can be in memory during a solve: the best and its start, the first of its

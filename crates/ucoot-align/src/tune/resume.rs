@@ -7,8 +7,6 @@ use ucoot::analysis::TuningState;
 use crate::checkpoint::{Checkpoint, State};
 use crate::error::Result;
 use crate::event::Listener;
-use crate::measure::Measure;
-use crate::options::Grid;
 use crate::setup::Setup;
 
 /// A checkpoint is saved sooner than asked if the trials since the last took this many times as long as
@@ -26,20 +24,8 @@ pub struct Keeper<'a> {
 }
 
 impl<'a> Keeper<'a> {
-    pub fn new(
-        checkpoint: &'a mut Checkpoint,
-        every: f64,
-        setup: &Setup,
-        grid: &Grid,
-        measure: Measure,
-    ) -> Self {
-        let scored = (
-            measure,
-            setup.score_neighbors,
-            &setup.data.true_pairs,
-            setup.data.classes(),
-        );
-        checkpoint.purpose = format!("{:?} {:?} {scored:?}", grid.lambda_grid, grid.eps_grid);
+    pub fn new(checkpoint: &'a mut Checkpoint, every: f64, purpose: String) -> Self {
+        checkpoint.purpose = purpose;
         Self {
             checkpoint,
             every,

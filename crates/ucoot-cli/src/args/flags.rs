@@ -4,7 +4,7 @@ use clap::builder::{BoolishValueParser, PossibleValuesParser, RangedU64ValuePars
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueHint, value_parser};
-use ucoot_align::options::{Declaration, Form, Grid, ReadingOptions, StartOptions};
+use ucoot_align::options::{Declaration, Form, Grid, PlacingOptions, ReadingOptions, StartOptions};
 use ucoot_align::{Job, Options};
 
 /// The options that are given by position.
@@ -31,6 +31,17 @@ impl Offered for StartOptions {
 
 impl Offered for Grid {}
 impl Offered for ReadingOptions {}
+
+/// The model refuses two of them with its reason, so they are taken, but not shown.
+impl Offered for PlacingOptions {
+    fn offered() -> Vec<Declaration> {
+        let mut all = Self::declared();
+        for option in &mut all {
+            option.is_variant = ["normalize", "top-features"].contains(&option.name.as_str());
+        }
+        all
+    }
+}
 
 /// What `align` and `tune` share.
 impl Offered for Job {

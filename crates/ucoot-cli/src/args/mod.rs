@@ -6,12 +6,13 @@ mod flags;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 use clap_complete::Shell;
-use ucoot_align::options::{Grid, ReadingOptions, Size, StartOptions};
-use ucoot_align::{Alignment, Folder, Job, Options, Result};
+use ucoot_align::options::{Grid, PlacingOptions, ReadingOptions, Size, StartOptions};
+use ucoot_align::{Alignment, Folder, Job, Options, Result, Side};
 
-use self::flags::Flags;
+use self::flags::{Flags, SIDES};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,6 +37,12 @@ Examples:
     ucoot align --cost cost.npy --method ot --eps 0
   Take options from a file, and go on from an earlier result:
     ucoot align --config run.toml --warm-start ucoot-out --out sharper --eps 1e-4";
+
+const APPLY_EXAMPLES: &str = "\
+Examples:
+  Fit once, and carry the atlas's labels to tomorrow's cells:
+    ucoot align today.h5ad atlas.h5ad --method auto --target-label-column cell_type --save-model
+    ucoot apply ucoot-out tomorrow.h5ad --side source --projections";
 
 const TUNE_EXAMPLES: &str = "\
 Examples:
@@ -67,6 +74,9 @@ pub enum Command {
     /// Match the samples and the features of two tables
     #[command(after_help = ALIGN_EXAMPLES, args_override_self = true)]
     Align(Box<AlignArgs>),
+    /// Place new rows with the model of an earlier alignment
+    #[command(after_help = APPLY_EXAMPLES, args_override_self = true)]
+    Apply(Box<ApplyArgs>),
     /// Align handwritten digits with turned, noisy ones, by UCOOT and by COOT
     Demo(DemoArgs),
     /// Try a grid of lambda and eps, scored on labels or known pairs
@@ -96,6 +106,32 @@ pub struct AlignArgs {
     pub start: Flags<StartOptions>,
     #[command(flatten)]
     pub shared: SharedArgs,
+}
+
+#[derive(Args)]
+pub struct ApplyArgs {
+    /// The folder of a run with --save-model, or its model.ucoot
+    #[arg(value_hint = ValueHint::AnyPath)]
+    pub result: PathBuf,
+    /// The new rows, with the columns of one of the fitted tables
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub table: PathBuf,
+    /// The fitted table that they are rows of
+    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(SIDES).map(side))]
+    pub side: Side,
+    /// Where results go
+    #[arg(long, short, value_name = "DIR", value_hint = ValueHint::DirPath,
+          default_value = "ucoot-applied")]
+    pub out: PathBuf,
+    /// Print summary.json in place of the summary for people
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub options: Flags<PlacingOptions>,
+}
+
+fn side(name: String) -> Side {
+    Side::BOTH[usize::from(name.eq_ignore_ascii_case(SIDES[1]))]
 }
 
 #[derive(Args)]

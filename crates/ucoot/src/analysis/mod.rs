@@ -16,7 +16,7 @@ pub use components::{Components, principal_components};
 pub use matches::{Prediction, match_accuracy, propagate_labels, within_class_mass};
 pub use neighbors::{foscttm, knn_accuracy};
 pub use supervision::{label_cost, pair_cost};
-pub use tuning::{Trial, Tuning, TuningState, tune, tune_from};
+pub use tuning::{Trial, Tuning, TuningGrid, TuningState, tune, tune_from};
 
 pub use crate::verdict::judge;
 use crate::{Error, Input, Result};

@@ -105,43 +105,20 @@ pub fn tune_from(
     mut score: impl FnMut(&Solution) -> Result<f64>,
     mut on_trial: impl FnMut(&TuningState) -> ControlFlow<()>,
 ) -> Result<Tuning> {
-    let grid = grid(base, penalties, entropies)?;
-    let (width, grid) = (grid[0].len(), grid.concat());
-    if state.trials.len() > grid.len() {
+    let grid = TuningGrid::new(base, penalties, entropies)?;
+    if state.trials.len() > grid.configs.len() {
         return Err(Error::setting(
             "tuning state",
             "it has more trials than the grid",
         ));
     }
-    let entries = Axis::BOTH.map(|axis| problem.plan_dims(axis).iter().product::<usize>());
-    let small = entries
-        .iter()
-        .all(|&entries| entries <= FRESH_SEARCH_ENTRIES);
-    let solve =
-        |at: usize, start| solve(problem, &grid[at], start, small || at.is_multiple_of(width));
-
     let mut best = None;
-    for (at, config) in grid.iter().enumerate().skip(state.trials.len()) {
-        let (clock, opens_row) = (Instant::now(), at.is_multiple_of(width));
-        let start = if opens_row {
-            state.first_of_row.take()
-        } else {
-            state.last.take()
-        };
-        let solution = solve(at, start.clone())?;
-        let seconds = clock.elapsed().as_secs_f64();
-        state.trials.push(Trial::new(
-            config.clone(),
-            &solution,
-            score(&solution)?,
-            seconds,
-        )?);
-        state.last = Some(compact(&solution));
-        if opens_row {
-            state.first_of_row.clone_from(&state.last);
-        }
+    for at in state.trials.len()..grid.configs.len() {
+        let start = grid.start_of_next(&mut state).clone();
+        let (trial, solution) = grid.scored(problem, at, start, &mut score)?;
+        grid.record(&mut state, trial, compact(&solution));
         if state.best() == at {
-            (best, state.before_best) = (Some(solution), start);
+            best = Some(solution);
         }
         if on_trial(&state).is_break() {
             break;
@@ -149,7 +126,7 @@ pub fn tune_from(
     }
     let at = state.best();
     Ok(Tuning {
-        solution: best.map_or_else(|| solve(at, state.before_best), Ok)?,
+        solution: best.map_or_else(|| grid.solve(problem, at, state.before_best), Ok)?,
         trials: state.trials,
         best: at,
     })
@@ -173,62 +150,128 @@ impl Trial {
     }
 }
 
-/// A row per `λ`, each from high `ε` to low. All are checked before any time goes into solving.
-fn grid(
-    base: &SolverConfig,
-    penalties: &[MarginalPenalty],
-    entropies: &[Entropy],
-) -> Result<Vec<Vec<SolverConfig>>> {
-    fn or_base<T: Copy>(values: &[T], base: Option<T>) -> Vec<Option<T>> {
-        if values.is_empty() {
-            vec![base]
-        } else {
-            values.iter().copied().map(Some).collect()
+/// The trials of [`tune`], for a caller that runs them in several places. With every outcome
+/// [recorded](Self::record) in order, [`tune_from`] gives the [`Tuning`].
+#[derive(Clone, Debug)]
+pub struct TuningGrid {
+    /// A row per `λ`, each from high `ε` to low.
+    configs: Vec<SolverConfig>,
+    width: usize,
+}
+
+impl TuningGrid {
+    /// Checks every setting, before any time goes into solving.
+    pub fn new(
+        base: &SolverConfig,
+        penalties: &[MarginalPenalty],
+        entropies: &[Entropy],
+    ) -> Result<Self> {
+        fn or_base<T: Copy>(values: &[T], base: Option<T>) -> Vec<Option<T>> {
+            if values.is_empty() {
+                vec![base]
+            } else {
+                values.iter().copied().map(Some).collect()
+            }
         }
-    }
-    let total = |entropy: &Entropy| entropy.get(Axis::Samples) + entropy.get(Axis::Features);
-    let mut entropies = entropies.to_vec();
-    entropies.sort_by(|a, b| total(b).total_cmp(&total(a)));
-    let entropies = or_base(&entropies, base.entropy);
-    let row = |marginal_penalty: Option<MarginalPenalty>| {
-        let setting = |&entropy: &Option<Entropy>| {
-            let config = SolverConfig {
+        let total = |entropy: &Entropy| entropy.get(Axis::Samples) + entropy.get(Axis::Features);
+        let mut entropies = entropies.to_vec();
+        entropies.sort_by(|a, b| total(b).total_cmp(&total(a)));
+        let (entropies, mut configs) = (or_base(&entropies, base.entropy), Vec::new());
+        for marginal_penalty in or_base(penalties, base.marginal_penalty) {
+            configs.extend(entropies.iter().map(|&entropy| SolverConfig {
                 marginal_penalty,
                 entropy,
                 ..base.clone()
-            };
-            config.validate().map(|()| config)
-        };
-        entropies.iter().map(setting).collect::<Result<Vec<_>>>()
-    };
-    or_base(penalties, base.marginal_penalty)
-        .into_iter()
-        .map(row)
-        .collect()
-}
-
-fn solve(
-    problem: &Problem,
-    config: &SolverConfig,
-    start: Option<WarmStart>,
-    afresh: bool,
-) -> Result<Solution> {
-    let solver = config.init();
-    // A sample plan that was not stored leaves nothing to start from when it is the only plan.
-    let Some(start) =
-        start.filter(|start| Axis::BOTH.iter().any(|&axis| start.plan(axis).is_some()))
-    else {
-        return solver.solve(problem);
-    };
-    let warm = solver.solve_from(problem, start)?;
-    // A thorough search has tried other starts already, and a convex problem has one minimum.
-    if !afresh || config.search == Search::Thorough || config.method.is_convex() {
-        return Ok(warm);
+            }));
+        }
+        configs.iter().try_for_each(SolverConfig::validate)?;
+        Ok(Self {
+            configs,
+            width: entropies.len(),
+        })
     }
-    let fresh = solver.solve(problem)?;
-    Ok(if warm.objective() < fresh.objective() {
-        warm
-    } else {
-        fresh
-    })
+
+    /// For each trial, the earlier one that it starts from.
+    pub fn predecessors(&self) -> Vec<Option<usize>> {
+        let back = |at: usize| if self.opens_row(at) { self.width } else { 1 };
+        let trials = 0..self.configs.len();
+        trials.map(|at| at.checked_sub(back(at))).collect()
+    }
+
+    /// Runs the trial numbered `at`, from the `start` that its predecessor gave. Gives its own too.
+    pub fn run(
+        &self,
+        problem: &Problem,
+        at: usize,
+        start: Option<WarmStart>,
+        score: impl FnOnce(&Solution) -> Result<f64>,
+    ) -> Result<(Trial, WarmStart)> {
+        if at >= self.configs.len() {
+            return Err(Error::setting("trial", "the grid has fewer"));
+        }
+        let (trial, solution) = self.scored(problem, at, start, score)?;
+        Ok((trial, compact(&solution)))
+    }
+
+    /// Adds to `state` what [`run`](Self::run) gave for its next trial.
+    pub fn record(&self, state: &mut TuningState, trial: Trial, end: WarmStart) {
+        let (at, start) = (state.trials.len(), self.start_of_next(state).take());
+        state.trials.push(trial);
+        if self.opens_row(at) {
+            state.first_of_row = Some(end.clone());
+        }
+        state.last = Some(end);
+        if state.best() == at {
+            state.before_best = start;
+        }
+    }
+
+    fn opens_row(&self, at: usize) -> bool {
+        at.is_multiple_of(self.width)
+    }
+
+    fn start_of_next<'a>(&self, state: &'a mut TuningState) -> &'a mut Option<WarmStart> {
+        if self.opens_row(state.trials.len()) {
+            &mut state.first_of_row
+        } else {
+            &mut state.last
+        }
+    }
+
+    fn scored(
+        &self,
+        problem: &Problem,
+        at: usize,
+        start: Option<WarmStart>,
+        score: impl FnOnce(&Solution) -> Result<f64>,
+    ) -> Result<(Trial, Solution)> {
+        let clock = Instant::now();
+        let solution = self.solve(problem, at, start)?;
+        let (config, seconds) = (self.configs[at].clone(), clock.elapsed().as_secs_f64());
+        let trial = Trial::new(config, &solution, score(&solution)?, seconds)?;
+        Ok((trial, solution))
+    }
+
+    fn solve(&self, problem: &Problem, at: usize, start: Option<WarmStart>) -> Result<Solution> {
+        let (config, solver) = (&self.configs[at], self.configs[at].init());
+        // A sample plan that was not stored leaves nothing to start from when it is the only plan.
+        let Some(start) =
+            start.filter(|start| Axis::BOTH.iter().any(|&axis| start.plan(axis).is_some()))
+        else {
+            return solver.solve(problem);
+        };
+        let warm = solver.solve_from(problem, start)?;
+        let entries = Axis::BOTH.map(|axis| problem.plan_dims(axis).iter().product::<usize>());
+        let afresh = self.opens_row(at) || entries[0].max(entries[1]) <= FRESH_SEARCH_ENTRIES;
+        // A thorough search has tried other starts already, and a convex problem has one minimum.
+        if !afresh || config.search == Search::Thorough || config.method.is_convex() {
+            return Ok(warm);
+        }
+        let fresh = solver.solve(problem)?;
+        Ok(if warm.objective() < fresh.objective() {
+            warm
+        } else {
+            fresh
+        })
+    }
 }

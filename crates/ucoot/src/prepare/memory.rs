@@ -14,6 +14,9 @@ const DRAWN_ENTRIES: usize = 1 << 25;
 /// A search is not sure on fewer drawn rows than this, however few the landmarks.
 const LEAST_DRAWN: usize = 1 << 15;
 
+/// The dense form of a plan on landmarks is quadratic, so it is offered only up to this size.
+const LANDMARKED_ENTRIES: usize = 1 << 29;
+
 /// The rows of a table of these `dims` that its `landmarks` are found on.
 pub(crate) fn drawn_rows([rows, width]: [usize; 2], landmarks: usize) -> usize {
     let [least, most] = [DRAWN.start(), DRAWN.end()].map(|each| landmarks.saturating_mul(*each));
@@ -137,7 +140,10 @@ impl Size {
                 limit,
                 reason: "the plan between the landmarks is held whole, so fewer take less",
             }),
-            _ => Ok(self.stores_within(&exact, None).unwrap_or(false)),
+            _ => Ok(
+                self.dims[0][0].saturating_mul(self.dims[1][0]) <= LANDMARKED_ENTRIES
+                    && self.stores_within(&exact, None).unwrap_or(false),
+            ),
         }
     }
 

@@ -283,8 +283,10 @@ impl<'a, 'm> Explorer<'a, 'm> {
     }
 }
 
-/// A warm start without a copy of the sample plan, where the feature plan determines it.
+/// A warm start without a copy of the sample plan, where the feature plan determines it or
+/// landmarks have no use for it.
 pub(crate) fn compact(solution: &Solution) -> WarmStart {
-    let skipped = solution.feature_plan().is_some() && !solution.config().method.uses_metric();
+    let skipped = solution.feature_plan().is_some() && !solution.config().method.uses_metric()
+        || solution.landmarks().is_some();
     WarmStart::of(solution, |axis| !(skipped && axis == Axis::Samples))
 }
