@@ -152,6 +152,11 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 }
 
 impl Reading {
+    pub(crate) fn note_read_whole(&mut self, what: &str) {
+        self.notes
+            .push(format!("{what} is not streamed, so it was read whole"));
+    }
+
     pub(crate) fn note_text_columns(&mut self, label_flag: &str) {
         if !self.text_columns.is_empty() {
             self.notes.push(format!(

@@ -27,16 +27,19 @@ pub(super) fn zarr_root(entries: &[String]) -> Option<&str> {
 
 pub(super) fn open(input: &Input) -> Result<(Source, Format)> {
     let mut source = input.open()?;
-    let format = if has_hdf5_signature(input, &mut source)? {
-        Format::Hdf5
-    } else {
-        let head = source.head(input)?;
-        match by_content(input, &head)? {
-            Some(format) => format,
-            None => check_extension(input, &head).map(|()| Format::Text)?,
-        }
-    };
+    let format = format(input, &mut source)?;
     Ok((source, format))
+}
+
+pub(super) fn format(input: &Input, source: &mut Source) -> Result<Format> {
+    if has_hdf5_signature(input, source)? {
+        return Ok(Format::Hdf5);
+    }
+    let head = source.head(input)?;
+    match by_content(input, &head)? {
+        Some(format) => Ok(format),
+        None => check_extension(input, &head).map(|()| Format::Text),
+    }
 }
 
 /// The signature is at the start, or after a user block of 512, 1024, 2048 or more bytes.

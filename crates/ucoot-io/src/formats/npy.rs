@@ -1,17 +1,55 @@
 //! NumPy's `.npy` format.
 
-use std::io::Read;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use super::element::{Element, Kind};
 use super::item::{Stored, count};
 use crate::input::{Input, Source};
 use crate::names::{label, quote};
-use crate::raw::{Raw, matrix_shape, transposed};
+use crate::raw::{PartSink, Raw, matrix_shape, transposed};
 use crate::{Format, Result};
 
 pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
     let (mut stream, length) = source.into_stream(input)?;
     Header::read(input, &mut stream, length)?.matrix(input, &mut stream)
+}
+
+pub(super) fn is_row_major(input: &Input, mut head: &[u8]) -> bool {
+    Header::read(input, &mut head, u64::MAX).is_ok_and(|header| !header.column_major)
+}
+
+/// Hands over an array of either order in parts.
+pub(super) fn stream(input: &Input, source: Source, sink: PartSink) -> Result<()> {
+    let (mut from, length) = source.into_stream(input)?;
+    let header = Header::read(input, &mut from, length)?;
+    let (height, start) = (
+        matrix_shape(input, &header.shape)?.0,
+        length - header.available,
+    );
+    header.in_parts(input, sink, |element, rows, columns| {
+        if !header.column_major {
+            return element.read(input, &mut from, rows.len() * columns);
+        }
+        let mut values = input.room(rows.len() * columns)?;
+        for j in 0..columns {
+            let at = start + ((j * height + rows.start) * element.size()) as u64;
+            from.seek(SeekFrom::Start(at))
+                .map_err(|cause| input.unreadable(cause))?;
+            values.extend(element.read(input, &mut from, rows.len())?);
+        }
+        transposed(input, &values, columns, rows.len())
+    })
+}
+
+/// The same for a row-major array in a stream that cannot seek.
+pub(super) fn stream_in_order(input: &Input, from: &mut dyn Read, sink: PartSink) -> Result<()> {
+    Header::read(input, from, u64::MAX)?.in_parts(input, sink, |element, rows, columns| {
+        element.read(input, from, rows.len() * columns)
+    })?;
+    // The checksum of gzipped data is compared only when its end is read.
+    io::copy(from, &mut io::sink()).map_err(|cause| input.unreadable(cause))?;
+    Ok(())
 }
 
 pub(crate) struct Header {
@@ -113,16 +151,42 @@ impl Header {
 
     pub(super) fn matrix(&self, input: &Input, from: &mut dyn Read) -> Result<Raw> {
         matrix_shape(input, &self.shape)?;
-        let mut raw = Raw::from_array(input, Format::Npy, self.numbers(input, from)?, &self.shape)?;
+        self.raw(input, self.numbers(input, from)?, &self.shape)
+    }
+
+    fn raw(&self, input: &Input, values: Vec<f64>, shape: &[usize]) -> Result<Raw> {
+        let mut raw = Raw::from_array(input, Format::Npy, values, shape)?;
         raw.is_boolean = Stored::from_numpy(&self.descr) == Some(Stored::Flag);
         Ok(raw)
     }
 
+    /// Hands over what `read` gives for each range of rows and the number of columns.
+    fn in_parts(
+        &self,
+        input: &Input,
+        sink: PartSink,
+        mut read: impl FnMut(Element, Range<usize>, usize) -> Result<Vec<f64>>,
+    ) -> Result<()> {
+        let ((rows, columns), element) = (matrix_shape(input, &self.shape)?, self.number(input)?);
+        if self.count(input, element.size(), 0)? == 0 {
+            return sink(self.raw(input, Vec::new(), &self.shape)?);
+        }
+        let step = input.chunk_rows(columns);
+        (0..rows).step_by(step).try_for_each(|top| {
+            let height = step.min(rows - top);
+            let values = read(element, top..top + height, columns)?;
+            sink(self.raw(input, values, &[height, columns])?)
+        })
+    }
+
+    fn number(&self, input: &Input) -> Result<Element> {
+        self.element()
+            .ok_or_else(|| self.unsupported(input, "array.astype(float)"))
+    }
+
     /// The values in row-major order.
     pub(crate) fn numbers(&self, input: &Input, from: &mut dyn Read) -> Result<Vec<f64>> {
-        let element = self
-            .element()
-            .ok_or_else(|| self.unsupported(input, "array.astype(float)"))?;
+        let element = self.number(input)?;
         let values = element.read(input, from, self.count(input, element.size(), 8)?)?;
         if !self.column_major {
             return Ok(values);

@@ -33,8 +33,7 @@ pub(super) fn read(preparation: &Preparation, input: &Input, sink: Sink) -> Resu
     };
     if is_pipe {
         held.into_iter().try_for_each(label)?;
-        let note = "a pipe with a label file is not streamed, so it was read whole";
-        reading.notes.push(note.into());
+        reading.note_read_whole("a pipe with a label file");
     } else {
         chunks::read(preparation, &own, None, &mut label)?;
     }

@@ -7,13 +7,21 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::input::{Input, Source};
 use crate::names::quote;
-use crate::{Error, ReadOptions, Result};
+use crate::{Error, ReadOptions, Reading, Result};
 
 pub(crate) struct Decoded {
     pub(crate) text: String,
-    pub(crate) encoding: &'static str,
+    pub(super) decoder: Decoder,
+}
+
+/// What is known of a file's encoding.
+pub(super) struct Decoder {
+    /// `None` while it is taken for UTF-8 and nothing says so.
+    pub(super) known: Option<&'static Encoding>,
     /// It is not valid UTF-8, and nothing in it says what it is.
-    pub(crate) guessed: bool,
+    guessed: bool,
+    /// Earlier lines had more than ASCII, so it is too late for another encoding.
+    is_committed: bool,
 }
 
 /// The `bytes` of the file `path` as text, in whichever encoding a table's text would be read.
@@ -24,53 +32,90 @@ pub fn decode_text(path: impl AsRef<Path>, bytes: Vec<u8>) -> Result<String> {
 
 pub(crate) fn decode(input: &Input, source: Source) -> Result<Decoded> {
     let mut bytes = source.into_bytes(input)?;
-    let flag = input.flag("encoding");
-    let asked = input.options.encoding.as_ref();
-    let mut known = asked.map(|name| by_name(input, name)).transpose()?;
-    // A file that was saved twice may have two marks.
-    while let Some((marked, length)) = Encoding::for_bom(&bytes) {
-        known = Some(marked);
-        bytes.drain(..length);
+    let mut decoder = Decoder::start(input, &mut bytes)?;
+    let text = decoder.decode(input, bytes, 1)?;
+    Ok(Decoded { text, decoder })
+}
+
+impl Decoder {
+    /// Judges a file by its first `bytes`, and takes any byte-order mark out of them.
+    pub(super) fn start(input: &Input, bytes: &mut Vec<u8>) -> Result<Self> {
+        let asked = input.options.encoding.as_ref();
+        let mut known = asked.map(|name| by_name(input, name)).transpose()?;
+        // A file that was saved twice may have two marks.
+        while let Some((marked, length)) = Encoding::for_bom(bytes) {
+            known = Some(marked);
+            bytes.drain(..length);
+        }
+        Ok(Self {
+            known: known.or_else(|| unmarked_utf16(bytes)),
+            guessed: false,
+            is_committed: false,
+        })
     }
-    let known = known.or_else(|| unmarked_utf16(&bytes));
-    let mut guessed = known.is_none();
-    let (mut text, encoding) = match known {
-        Some(encoding) if encoding != UTF_8 => (convert(input, &bytes, encoding)?, encoding),
-        _ => match String::from_utf8(bytes) {
-            Ok(text) => {
-                guessed = false;
-                (text, UTF_8)
-            }
-            Err(error) if known.is_none() && is_mostly_utf8(error.as_bytes()) => {
-                (mend_utf8(input, error.as_bytes())?, UTF_8)
-            }
-            Err(error) if known.is_none() => {
-                let encoding = guess(error.as_bytes());
-                (convert(input, error.as_bytes(), encoding)?, encoding)
-            }
-            Err(error) => {
-                let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-                let line = 1 + memchr::memchr_iter(b'\n', valid).count();
-                return Err(input.error_at(
-                    line,
-                    None,
-                    format!("this is not valid UTF-8; set {flag}"),
-                ));
-            }
-        },
-    };
-    // DOS programs end a file with Ctrl-Z.
-    text.truncate(text.trim_end_matches('\x1a').len());
-    if memchr::memchr(0, text.as_bytes()).is_some() {
-        return Err(input.error(format!(
-            "it holds zero bytes, so it is damaged or not a table; if it is UTF-16 text, set {flag}"
-        )));
+
+    /// Decodes whole lines, of which the first is `line`.
+    pub(super) fn decode(&mut self, input: &Input, bytes: Vec<u8>, line: usize) -> Result<String> {
+        let flag = input.flag("encoding");
+        let mut text = match self.known {
+            Some(encoding) if encoding != UTF_8 => convert(input, &bytes, encoding)?,
+            _ => match String::from_utf8(bytes) {
+                Ok(text) => text,
+                Err(error) if self.known.is_none() => {
+                    self.decode_unknown(input, error.as_bytes())?
+                }
+                Err(error) => {
+                    let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+                    let line = line + memchr::memchr_iter(b'\n', valid).count();
+                    return Err(input.error_at(
+                        line,
+                        None,
+                        format!("this is not valid UTF-8; set {flag}"),
+                    ));
+                }
+            },
+        };
+        // DOS programs end a file with Ctrl-Z.
+        text.truncate(text.trim_end_matches('\x1a').len());
+        if memchr::memchr(0, text.as_bytes()).is_some() {
+            return Err(input.error(format!(
+                "it holds zero bytes, so it is damaged or not a table; if it is UTF-16 text, set {flag}"
+            )));
+        }
+        Ok(text)
     }
-    Ok(Decoded {
-        text,
-        encoding: encoding.name(),
-        guessed,
-    })
+
+    fn decode_unknown(&mut self, input: &Input, bytes: &[u8]) -> Result<String> {
+        self.guessed = true;
+        if self.is_committed || is_mostly_utf8(bytes) {
+            return mend_utf8(input, bytes);
+        }
+        convert(input, bytes, self.known.insert(guess(bytes)))
+    }
+
+    /// Holds the lines that follow to the encoding of `lines`.
+    pub(super) fn remember(&mut self, lines: &str) {
+        self.is_committed |= !lines.is_ascii();
+    }
+
+    /// Records the encoding, with a warning if it is a guess.
+    pub(super) fn report(&self, input: &Input, reading: &mut Reading) {
+        let encoding = self.known.unwrap_or(UTF_8).name();
+        reading.encoding = Some(encoding.into());
+        if self.guessed {
+            let how = match encoding {
+                "UTF-8" => "some of its bytes are not UTF-8 and were read as Windows-1252".into(),
+                name => format!(
+                    "it is not UTF-8 and was read as {}",
+                    name.replace("windows", "Windows")
+                ),
+            };
+            let flag = input.flag("encoding");
+            reading
+                .warnings
+                .push(format!("{how}; if names look wrong, set {flag}"));
+        }
+    }
 }
 
 fn by_name(input: &Input, name: &str) -> Result<&'static Encoding> {

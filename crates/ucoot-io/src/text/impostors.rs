@@ -1,24 +1,9 @@
-//! Numbers that are not data: an index or labels among the columns, and totals among the rows.
+//! Numbers that are not data: an index or labels among the columns.
 
 use super::layout::{Layout, Role, counts_up, is_integer};
 use crate::Result;
 use crate::input::Input;
 use crate::names::quote;
-
-/// If the last row is named as a total, whether it equals one, up to rounding.
-pub(super) fn ends_in_totals(names: &[String], values: &[f64], columns: usize) -> Option<bool> {
-    let [_, _, .., name] = names else {
-        return None;
-    };
-    let (body, totals) = values.split_at(values.len() - columns);
-    let adds_up = |(j, total): (usize, &f64)| {
-        let column = body[j..].iter().step_by(columns).filter(|x| !x.is_nan());
-        (column.clone().sum::<f64>() - total).abs() <= 1e-3 * column.map(|x| x.abs()).sum::<f64>()
-    };
-    ["total", "totals", "grand total", "sum", "all"]
-        .contains(&name.trim_end_matches(':').to_lowercase().as_str())
-        .then(|| totals.iter().enumerate().all(adds_up))
-}
 
 /// Looks for features that are really an index or labels.
 pub(super) fn check_features(
@@ -28,7 +13,9 @@ pub(super) fn check_features(
     values: &[f64],
     warnings: &mut Vec<String>,
 ) -> Result<()> {
-    if input.wants_vector && features.len() == 1 {
+    // Columns that a fitted table asks for by name are features, whatever they look like.
+    let are_asked_for = input.wanted_names().is_some() && layout.header.is_some();
+    if are_asked_for || (input.wants_vector && features.len() == 1) {
         return Ok(());
     }
     for (k, &j) in features.iter().enumerate() {

@@ -10,7 +10,6 @@ use super::records::{Cell, Record, Records};
 use super::sample::Sample;
 use crate::input::Input;
 use crate::names::is_missing;
-use crate::places::Places;
 use crate::table::name_or_index;
 use crate::{Format, Reading, Result, Separator};
 
@@ -32,6 +31,8 @@ pub(super) struct Layout {
     pub(super) header: Option<Vec<String>>,
     pub(super) roles: Vec<Role>,
     pub(super) label: Option<usize>,
+    /// Where each wanted column is among the features, if only those are read.
+    pub(super) order: Option<Vec<usize>>,
     pub(super) reading: Reading,
 }
 
@@ -108,21 +109,6 @@ pub(super) struct Judge<'a> {
 }
 
 impl Layout {
-    /// Where the features are, in a file without a header.
-    pub(super) fn places(&self) -> Option<Places> {
-        let counted = self
-            .roles
-            .iter()
-            .filter(|role| !matches!(role, Role::Name | Role::Empty));
-        let counted: Vec<_> = counted.collect();
-        let (indices, left_out) = (0..counted.len()).partition(|&j| *counted[j] == Role::Feature);
-        self.header.is_none().then_some(Places {
-            width: counted.len(),
-            indices,
-            left_out,
-        })
-    }
-
     pub(super) fn find(input: &Input, records: &Records, format: Format) -> Result<Self> {
         let mut sample = Sample::take(input, records.clone());
         if let Some(error) = sample.error.take() {
@@ -150,7 +136,8 @@ impl Layout {
             skipped_above: 0,
             reading,
         }
-        .layout(&sample)
+        .layout(&sample)?
+        .narrowed(input)
     }
 }
 
@@ -193,6 +180,7 @@ impl Judge<'_> {
             header,
             roles,
             label,
+            order: None,
             reading: self.reading,
         })
     }
@@ -266,6 +254,12 @@ impl Judge<'_> {
         let named = match input.options.row_names {
             Some(choice) => choice,
             None if roles[j] != Role::Feature || self.span.len() == 1 => false,
+            // In another order, a feature with a name like `cell` may come first.
+            None if names.is_some_and(|names| input.wants(&names[j]))
+                && column().any(is_number) =>
+            {
+                false
+            }
             None if column().filter(|cell| is_text(cell)).count()
                 > column().filter(|cell| is_number(cell)).count() =>
             {

@@ -1,6 +1,8 @@
 //! Delimited text: decode it, find its separator, work out its layout, then parse its numbers.
 
+mod blocks;
 mod body;
+mod columns;
 mod decode;
 mod geo;
 mod header;
@@ -10,13 +12,16 @@ mod number;
 mod parser;
 mod records;
 mod sample;
+mod stream;
 mod subheader;
 mod text_columns;
+mod totals;
 
 pub(crate) use decode::decode;
 pub use decode::decode_text;
 pub(crate) use impostors::warn_of_label_heading;
 pub(crate) use layout::{counts_up, is_index_heading, warn_of_numbers_as_names};
+pub(crate) use stream::stream;
 
 use crate::input::{Input, Source};
 use crate::raw::Raw;
@@ -43,20 +48,7 @@ pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
     } else {
         parse(input, &decoded.text, input.options.separator, Format::Text)?
     };
-    raw.reading.encoding = Some(decoded.encoding.into());
-    if decoded.guessed {
-        let flag = input.flag("encoding");
-        let how = match decoded.encoding {
-            "UTF-8" => "some of its bytes are not UTF-8 and were read as Windows-1252".into(),
-            name => format!(
-                "it is not UTF-8 and was read as {}",
-                name.replace("windows", "Windows")
-            ),
-        };
-        raw.reading
-            .warnings
-            .push(format!("{how}; if names look wrong, set {flag}"));
-    }
+    decoded.decoder.report(input, &mut raw.reading);
     Ok(raw)
 }
 
@@ -66,10 +58,16 @@ pub(crate) fn parse(
     separator: Option<Separator>,
     format: Format,
 ) -> Result<Raw> {
+    let records = first_records(input, text, separator);
+    let layout = layout::Layout::find(input, &records, format)?;
+    body::read(input, records, &layout)
+}
+
+/// The records of a table, with the separator that is given or else found.
+fn first_records<'a>(input: &Input, text: &'a str, separator: Option<Separator>) -> Records<'a> {
     let (mut records, given) = start(input, text, separator);
     records.separator = given.unwrap_or_else(|| sample::find_separator(input, &records, true));
-    let layout = layout::Layout::find(input, &records, format)?;
-    body::read(input, records, layout)
+    records
 }
 
 pub(crate) fn read_cells(input: &Input, source: Source, spaces: bool) -> Result<Vec<Cells>> {

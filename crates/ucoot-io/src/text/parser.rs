@@ -120,7 +120,7 @@ impl<'a> Parser<'a> {
     /// Parses any cell that the quick paths do not.
     fn parse(&mut self, record: &Record, column: usize) -> Result<f64> {
         let text = record.cells[column].text;
-        if is_missing(text) && self.input.options.missing.is_some() {
+        if is_missing(text) && self.input.accepts(f64::NAN) {
             return Ok(f64::NAN);
         } else if is_missing(text) {
             let what = if text.is_empty() {
@@ -178,11 +178,14 @@ impl<'a> Parser<'a> {
         } else {
             "correct it".into()
         };
-        let mut problem = format!(
-            "{what}; {remedy}, or leave the column out with {} {name}",
-            flag("drop-columns")
-        );
-        if !is_missing(text) && number::loosely(text).is_none() {
+        let (mut problem, can_go) = (format!("{what}; {remedy}"), self.input.wanted.is_none());
+        if can_go {
+            problem += &format!(
+                ", or leave the column out with {} {name}",
+                flag("drop-columns")
+            );
+        }
+        if can_go && !is_missing(text) && number::loosely(text).is_none() {
             problem += &format!(
                 ", or take it as labels with {} {name}",
                 flag("label-column")

@@ -3,7 +3,7 @@
 use super::layout::Role;
 use super::number::leading;
 use crate::input::Input;
-use crate::{Result, Separator};
+use crate::{Error, Result, Separator};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Cell<'a> {
@@ -56,12 +56,28 @@ pub(super) struct Records<'a> {
 
 impl<'a> Records<'a> {
     pub(super) fn new(text: &'a str) -> Self {
+        Self::from_line(text, 1, Separator::Comma)
+    }
+
+    /// The records of `text`, which starts on `line` of its file.
+    pub(super) fn from_line(text: &'a str, line: usize, separator: Separator) -> Self {
         Self {
             text,
             at: 0,
-            line: 1,
-            separator: Separator::Comma,
+            line,
+            separator,
         }
+    }
+
+    /// The line on which the rest starts.
+    pub(super) fn line(&self) -> usize {
+        self.line
+    }
+
+    /// Whether `error`, from [`Self::next`], is about a quote that further text might close.
+    pub(super) fn may_yet_close(&self, input: &Input, error: &Error) -> bool {
+        let longest = (input.limit() / 8).min(64 << 20);
+        matches!(error, Error::Content { .. }) && (self.rest().len() as u64) < longest
     }
 
     pub(super) fn rest(&self) -> &'a str {

@@ -16,6 +16,8 @@ pub(super) struct Sample<'a> {
     pub(super) rows: Vec<Record<'a>>,
     /// The latest comment before each of the first rows.
     pub(super) comments: Vec<Record<'a>>,
+    /// More rows would not be looked at.
+    pub(super) is_full: bool,
     /// What ended the sample early.
     pub(super) error: Option<Error>,
 }
@@ -35,10 +37,11 @@ impl<'a> Sample<'a> {
                 }
                 ended => {
                     sample.error = ended.err();
-                    break;
+                    return sample;
                 }
             }
         }
+        sample.is_full = true;
         sample
     }
 

@@ -3,9 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use ucoot_io::{Error, read_labels, read_pairs, read_table, write_npy};
+use ucoot_io::{Error, Preparation, read_labels, read_pairs, read_table, write_npy};
 
-use crate::{assert_refused, container, fixture, gzip, options, read, unzipped};
+use crate::chunks::chunks;
+use crate::{assert_refused, container, fixture, gzip, options, read, unzipped, with_file};
 
 /// A xorshift generator: the next number below a bound.
 fn seeded(mut state: u64) -> impl FnMut(usize) -> usize {
@@ -76,6 +77,32 @@ fn damage_each(files: &[(&str, &str, &str)], own_parser: bool) {
         );
         read(&whole, &toml).unwrap_or_else(|error| panic!("{name}: {error}"));
         damaged(&whole, rounds(), seed).for_each(|bytes| check(read(bytes, &toml), own_parser));
+    }
+}
+
+#[test]
+fn damaged_files_that_are_streamed_never_panic() {
+    let files = [
+        ("users/text-last.csv", "", true),
+        ("users/names-cp932.csv", "", true),
+        ("long/fortran.npy", "", true),
+        ("csr-gzip.h5ad", "label-column = 'type'", false),
+        ("long/cells.h5ad", "layer = 'dense'", false),
+        ("long/groups.parquet", "missing = 'mean'", false),
+    ];
+    for ((name, toml, own_parser), seed) in files.into_iter().zip(1..) {
+        let whole = fs::read(fixture(name)).unwrap();
+        let mut table = read(&whole, toml).unwrap();
+        let preparation = Preparation::fit(&mut table, &"l2".parse().unwrap()).unwrap();
+        let toml = format!("max-memory = 100000; {toml}");
+        for bytes in damaged(&whole, rounds() / 2, seed) {
+            match with_file(bytes, |path| chunks(&preparation, path, &toml)) {
+                Ok((tables, _)) => tables
+                    .into_iter()
+                    .for_each(|table| check(Ok(table), own_parser)),
+                Err(error) => check(Err(error), own_parser),
+            }
+        }
     }
 }
 

@@ -1,11 +1,13 @@
 //! Tests of `ucoot-io` through its public interface.
 
+mod chunks;
 mod containers;
 mod damage;
 mod formats;
 mod frames;
 mod lists;
 mod missing;
+mod preparation;
 mod real_data;
 mod results;
 mod tables;

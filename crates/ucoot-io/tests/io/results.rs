@@ -220,3 +220,52 @@ fn a_folder_is_reserved_by_a_lock_on_a_file() {
     publish(dir.path(), 2.0, &[]);
     assert_eq!(listing(dir.path()), "summary.json");
 }
+
+#[test]
+fn several_files_are_written_at_once_and_only_closed_ones_are_published() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut writer = ResultWriter::create(dir.path(), &[]).unwrap();
+    let mut array = writer.open_array("rows", 2).unwrap();
+    let [mut model, mut open, mut failed] =
+        ["model.ucoot", "open.csv", "failed.csv"].map(|name| writer.open_file(name).unwrap());
+    for k in 0..1000 {
+        array.push(&[k.into(), 0.5]).unwrap();
+        for file in [&mut model, &mut open] {
+            file.write_with(|out| out.write_all(b"x")).unwrap();
+        }
+    }
+    let error = failed
+        .write_with(|_| Err(io::Error::other("full")))
+        .unwrap_err();
+    assert!(error.to_string().contains("failed.csv: full"), "{error}");
+    assert!(writer.close_file(failed).is_err());
+    let mut ragged = writer.open_array("ragged", 2).unwrap();
+    ragged.push(&[1.0]).unwrap();
+    assert_refused(
+        writer.close_array(ragged),
+        &["1 values do not make rows of 2"],
+    );
+    assert_refused(writer.open_file("../x"), &["cannot name"]);
+    writer.close_array(array).unwrap();
+    writer.close_file(model).unwrap();
+    writer.publish(&Summary::default()).unwrap();
+
+    assert_eq!(listing(dir.path()), "model.ucoot rows.npy summary.json");
+    let result = ResultFolder::load(dir.path()).unwrap();
+    let rows = result.array("rows").unwrap();
+    assert_eq!(
+        (&rows.shape[..], rows.values[1998]),
+        (&[1000, 2][..], 999.0)
+    );
+    assert_eq!(
+        fs::read(result.file("model.ucoot").unwrap()).unwrap(),
+        [b'x'; 1000]
+    );
+    assert_eq!(
+        [result.file("open.csv"), result.file("./rows.npy")],
+        [None, None]
+    );
+
+    publish(dir.path(), 1.0, &["sample_plan"]);
+    assert_eq!(listing(dir.path()), "sample_plan.npy summary.json");
+}

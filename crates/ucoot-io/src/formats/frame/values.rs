@@ -24,12 +24,19 @@ impl<T> Values<T> {
 }
 
 impl Values<f64> {
-    /// The items row by row, with missing values for an empty list. `None` if lengths differ.
-    pub(super) fn into_rectangle(self, input: &Input) -> Result<Option<Vec<f64>>> {
+    /// The items row by row, with missing values for an empty list. `None` if lengths differ,
+    /// from each other or from the `earlier` one that other rows of the column had.
+    pub(super) fn into_rectangle(
+        self,
+        input: &Input,
+        earlier: Option<usize>,
+    ) -> Result<Option<Vec<f64>>> {
         let Some(lengths) = self.lengths else {
             return Ok(Some(self.items));
         };
-        let width = lengths.iter().copied().max().unwrap_or(0);
+        let width = earlier
+            .or_else(|| lengths.iter().copied().max())
+            .unwrap_or(0);
         if width == 0 || lengths.iter().any(|&length| length != 0 && length != width) {
             return Ok(None);
         }

@@ -1,8 +1,11 @@
 //! AnnData's layout. `root` is the path that it lies under: empty, or ending in `/`.
 
+use serde_json::{Map, Value};
+
 use super::annotations::Annotations;
 use super::{Tree, sizes, text_attribute};
 use crate::formats::feature_types;
+use crate::input::Input;
 use crate::names::{label, list, quote};
 use crate::raw::Raw;
 use crate::{Choice, Format, Result};
@@ -35,33 +38,43 @@ pub(super) fn read(tree: &dyn Tree, root: &str) -> Result<Raw> {
 
 /// The matrix that the options choose with its names, and the path of the frame of its variables.
 pub(super) fn unlabelled(tree: &dyn Tree, root: &str) -> Result<(Raw, String)> {
-    let (input, choices) = (tree.input(), choices(tree, root)?);
-    let (path, var) = choose(tree, root)?;
-    let others = || {
-        let can_take = |option: &str| {
-            let choice = choices.iter().filter(|choice| choice.option == option);
-            format!(
-                "{} can take: {}",
-                input.flag(option),
-                list(choice.flat_map(|choice| &choice.names))
-            )
-        };
-        format!("{}; {}", can_take("layer"), can_take("obsm"))
-    };
+    let (input, (path, var)) = (tree.input(), choose(tree, root)?);
     let Some(mut raw) = matrix(tree, &path)? else {
-        return Err(input.error(format!("it has no {}; {}", quote(&path), others())));
+        let others = others(input, &choices(tree, root)?);
+        return Err(input.error(format!("it has no {}; {others}", quote(&path))));
     };
     raw.row_names = Some(Annotations::open(tree, &format!("{root}obs"))?.names()?);
+    describe(tree, root, [&path, &var], &mut raw)?;
+    Ok((raw, var))
+}
+
+/// Adds what does not depend on the rows: the columns' names, and what else could be taken.
+pub(super) fn describe(
+    tree: &dyn Tree,
+    root: &str,
+    [path, var]: [&str; 2],
+    raw: &mut Raw,
+) -> Result<()> {
+    let (input, choices) = (tree.input(), choices(tree, root)?);
     if input.options.obsm.is_none() {
-        raw.column_names = Some(Annotations::open(tree, &var)?.names()?);
+        raw.column_names = Some(Annotations::open(tree, var)?.names()?);
     }
     if path == format!("{root}X") && !choices.is_empty() {
-        raw.reading.notes.push(others());
+        raw.reading.notes.push(others(input, &choices));
     }
     raw.reading.format = Format::H5ad;
     raw.reading.array = path.strip_prefix(root).map(Into::into);
     raw.reading.choices = choices;
-    Ok((raw, var))
+    Ok(())
+}
+
+fn others(input: &Input, choices: &[Choice]) -> String {
+    let can_take = |option: &str| {
+        let choice = choices.iter().filter(|choice| choice.option == option);
+        let names = list(choice.flat_map(|choice| &choice.names));
+        format!("{} can take: {names}", input.flag(option))
+    };
+    format!("{}; {}", can_take("layer"), can_take("obsm"))
 }
 
 /// The layers and the `obsm` entries.
@@ -88,7 +101,7 @@ fn unfiltered(tree: &dyn Tree, root: &str) -> Result<Option<String>> {
 }
 
 /// The paths of the matrix and of the frame of its variables.
-fn choose(tree: &dyn Tree, root: &str) -> Result<(String, String)> {
+pub(super) fn choose(tree: &dyn Tree, root: &str) -> Result<(String, String)> {
     let options = tree.input().options;
     let pair = |start: &str| (format!("{start}X"), format!("{start}var"));
     let path = match (&options.layer, &options.obsm) {
@@ -123,24 +136,30 @@ fn matrix(tree: &dyn Tree, path: &str) -> Result<Option<Raw>> {
         return field_matrix(tree, path);
     }
     let attributes = tree.attributes(path)?;
-    let shape = sizes(attributes.get("shape").or(attributes.get("h5sparse_shape")));
-    let layout = text_attribute(&attributes, "encoding-type")
-        .or(text_attribute(&attributes, "h5sparse_format"));
-    let raw = match (layout, shape.as_deref()) {
-        (Some(layout @ ("csr_matrix" | "csc_matrix" | "csr" | "csc")), Some(&[rows, columns])) => {
-            tree.sparse(
-                path,
-                ["indptr", "indices", "data"],
-                (rows, columns),
-                layout.starts_with("csr"),
-            )
+    let raw = match (sparse_layout(&attributes), encoding(&attributes)) {
+        (Some((shape, by_row)), _) => {
+            tree.sparse(path, ["indptr", "indices", "data"], shape, by_row)
         }
-        (Some("dataframe"), _) => Annotations::open(tree, path)?.matrix(),
+        (_, Some("dataframe")) => Annotations::open(tree, path)?.matrix(),
         _ => Err(tree
             .input()
             .error(format!("{} is not a matrix", quote(path)))),
     };
     raw.map(Some)
+}
+
+fn encoding(attributes: &Map<String, Value>) -> Option<&str> {
+    text_attribute(attributes, "encoding-type").or(text_attribute(attributes, "h5sparse_format"))
+}
+
+/// The shape of a group that is a sparse matrix, and whether it is compressed by row.
+pub(super) fn sparse_layout(attributes: &Map<String, Value>) -> Option<((usize, usize), bool)> {
+    let shape = sizes(attributes.get("shape").or(attributes.get("h5sparse_shape")))?;
+    match (encoding(attributes)?, &shape[..]) {
+        ("csr_matrix" | "csr", &[rows, columns]) => Some(((rows, columns), true)),
+        ("csc_matrix" | "csc", &[rows, columns]) => Some(((rows, columns), false)),
+        _ => None,
+    }
 }
 
 /// Before 0.7, the entries of `obsm` were the fields of one array of records.
@@ -170,18 +189,25 @@ pub(super) fn types(tree: &dyn Tree, var: &str) -> Result<Option<Vec<String>>> {
     column.map(|name| frame.text(name)).transpose()
 }
 
-/// Whoever made the file put its types of feature together, so unasked they stay, with a warning.
+/// The same for the columns of the chosen matrix. Those of an embedding have no type.
+pub(super) fn types_of_features(tree: &dyn Tree, var: &str) -> Result<Option<Vec<String>>> {
+    match tree.input().options.obsm {
+        Some(_) => Ok(None),
+        None => types(tree, var),
+    }
+}
+
 pub(super) fn select_features(tree: &dyn Tree, var: &str, raw: &mut Raw) -> Result<()> {
-    let input = tree.input();
-    match if input.options.obsm.is_none() {
-        types(tree, var)?
-    } else {
-        None
-    } {
+    select_types(tree.input(), types_of_features(tree, var)?.as_deref(), raw)
+}
+
+/// Whoever made the file put its types of feature together, so unasked they stay, with a warning.
+pub(super) fn select_types(input: &Input, types: Option<&[String]>, raw: &mut Raw) -> Result<()> {
+    match types {
         Some(types) if input.options.feature_type.is_some() => {
-            feature_types::select(input, raw, &types)?
+            feature_types::select(input, raw, types)?
         }
-        Some(types) => feature_types::offer(input, raw, &types),
+        Some(types) => feature_types::offer(input, raw, types),
         None => {}
     }
     Ok(())

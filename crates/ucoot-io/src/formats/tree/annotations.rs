@@ -6,8 +6,11 @@ use crate::formats::item::{Item, look_up};
 use crate::names::{list, quote};
 use crate::raw::Raw;
 
+#[derive(Clone)]
 pub(super) struct Annotations<'a> {
     tree: &'a dyn Tree,
+    /// Where the categories are read, which are not cut to the rows of a window.
+    whole: &'a dyn Tree,
     path: String,
     index: String,
     columns: Vec<String>,
@@ -35,11 +38,20 @@ impl<'a> Annotations<'a> {
         }
         Ok(Self {
             tree,
+            whole: tree,
             path: path.into(),
             index,
             columns,
             is_records,
         })
+    }
+
+    /// The rows of this frame that `window` shows.
+    pub(super) fn through(&self, window: &'a dyn Tree) -> Self {
+        Self {
+            tree: window,
+            ..self.clone()
+        }
     }
 
     pub(super) fn columns(&self) -> &[String] {
@@ -83,7 +95,7 @@ impl<'a> Annotations<'a> {
                 look_up(
                     tree.input(),
                     &codes?,
-                    &nullable(tree, &categories, |path| tree.text(path))?,
+                    &nullable(self.whole, &categories, |path| self.whole.text(path))?,
                 )
             }
         }

@@ -8,15 +8,18 @@ mod cell_ranger;
 pub(super) mod hdf5;
 mod loom;
 mod mudata;
+mod parts;
 #[cfg(feature = "zarr")]
 pub(super) mod zarr;
+
+use std::ops::Range;
 
 use serde_json::{Map, Value};
 
 use super::item::Stored;
 use crate::input::Input;
 use crate::names::{printable, quote};
-use crate::raw::{Entry, Raw, decompress, matrix_shape};
+use crate::raw::{Entry, PartSink, Raw, decompress, matrix_shape};
 use crate::{Error, Format, Result};
 
 /// What a container offers. A path has `/` between its parts, and the root's is empty.
@@ -45,6 +48,11 @@ trait Tree {
     /// The cells of a dense matrix that are not zero, if it can be read a part at a time.
     fn nonzeros(&self, _path: &str) -> Result<Option<Vec<Entry>>> {
         Ok(None)
+    }
+
+    /// This container with each array cut to `rows`, if `matrix` can be read a part at a time.
+    fn window(&self, _matrix: &str, _rows: Range<usize>) -> Option<Box<dyn Tree + '_>> {
+        None
     }
 }
 
@@ -94,6 +102,15 @@ fn read(tree: &dyn Tree) -> Result<Raw> {
         arrays::read(tree, false)
     } else {
         cell_ranger::read(tree, &genomes)
+    }
+}
+
+/// Hands over the container's matrix in parts, or returns false if its layout does not allow it.
+fn stream(tree: &dyn Tree, sink: PartSink) -> Result<bool> {
+    if mudata::is_in(tree)? {
+        mudata::stream(tree, sink)
+    } else {
+        Ok(tree.has("obs")? && tree.has("var")? && parts::stream(tree, "", sink)?)
     }
 }
 

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use super::annotations::Annotations;
-use super::{Tree, anndata};
+use super::{Tree, anndata, parts};
 use crate::formats::feature_types;
 use crate::names::{label, list, quote};
-use crate::raw::Raw;
+use crate::raw::{PartSink, Raw};
 use crate::{Choice, Format, Result};
 
 pub(super) fn is_in(tree: &dyn Tree) -> Result<bool> {
@@ -24,10 +24,31 @@ pub(super) fn read(tree: &dyn Tree) -> Result<Raw> {
         Some(name) => read_modality(tree, &format!("mod/{name}/"))?,
         None => anndata::read(tree, "")?,
     };
+    describe(&mut raw, modality, choices);
+    Ok(raw)
+}
+
+/// False, with nothing handed over, where labels have to be looked up among the shared samples.
+pub(super) fn stream(tree: &dyn Tree, sink: PartSink) -> Result<bool> {
+    let modalities = tree.children("mod")?;
+    let choices = choices(tree, &modalities)?;
+    let modality = choose(tree, &modalities, &choices)?;
+    let root = modality.map_or_else(String::new, |name| format!("mod/{name}/"));
+    if let Some(column) = &tree.input().options.label_column
+        && !Annotations::open(tree, &format!("{root}obs"))?.has(column.as_str())
+    {
+        return Ok(false);
+    }
+    parts::stream(tree, &root, &mut |mut part| {
+        describe(&mut part, modality, choices.clone());
+        sink(part)
+    })
+}
+
+fn describe(raw: &mut Raw, modality: Option<&String>, choices: Vec<Choice>) {
     raw.reading.format = Format::H5mu;
     raw.reading.modality = modality.cloned();
     raw.reading.choices = choices;
-    Ok(raw)
 }
 
 /// `None` for an embedding that the modalities share.

@@ -1,39 +1,93 @@
 //! Parquet files, through the column reader of the `parquet` crate.
 
+mod batch;
 mod pages;
+mod store;
+mod types;
 
+use std::any::Any;
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use half::f16;
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
-use parquet::column::reader::ColumnReaderImpl;
+use parquet::basic::Type;
 use parquet::data_type::{
     BoolType, ByteArrayType, DataType, DoubleType, FixedLenByteArrayType, FloatType, Int32Type,
     Int64Type, Int96Type,
 };
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
-use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
+use parquet::schema::types::ColumnDescPtr;
 
+use super::columns::Columns;
 use super::values::{Meaning, Values, signed};
 use super::{Frame, Holds};
 use crate::formats::item::Item;
 use crate::input::{Input, Source};
+use crate::raw::PartSink;
 use crate::{Format, Result};
-use pages::Pages;
+use batch::Batch;
+use store::Store;
+use types::{holds, is_half, is_unsigned, meaning};
+
+/// Hands over the rows in parts, each from one row group. A page of each column is held at a time.
+pub(crate) fn stream(input: &Input, source: Source, sink: PartSink) -> Result<()> {
+    let file = match source {
+        Source::File(file, length) => Parquet::of(input, Store::Disk(file, length))?,
+        other => Parquet::open(input, other)?,
+    };
+    let (columns, mut first) = (Columns::new(input, &file)?, None);
+    for window in file.windows(&columns.is_needed) {
+        let above = window.above;
+        if window.rows.start == 0 {
+            file.batches.borrow_mut().clear();
+        }
+        file.window.replace(Some(window));
+        let part = columns.read()?;
+        let layout = (part.row_names.is_some(), part.column_names.clone());
+        if *first.get_or_insert_with(|| layout.clone()) != layout {
+            let problem = format!(
+                "from about here on, a list has another length or the first column is another kind \
+                 than above; see {} and {}",
+                input.flag("drop-columns"),
+                input.flag("row-names")
+            );
+            return Err(input.error_at(above + 1, None, problem));
+        }
+        sink(part)?;
+    }
+    Ok(())
+}
 
 pub(crate) struct Parquet<'a> {
     input: &'a Input<'a>,
-    bytes: Arc<Bytes>,
+    store: Arc<Store>,
     metadata: ParquetMetaData,
     /// For each column, its only leaf in the schema, unless it has several.
     leaves: Vec<Option<usize>>,
+    /// The rows that are read, if not all.
+    window: RefCell<Option<Window>>,
+    /// For each leaf that was read in the window's row group, the [`Batch`] of its type.
+    batches: RefCell<HashMap<usize, Box<dyn Any>>>,
+}
+
+#[derive(Clone)]
+struct Window {
+    group: usize,
+    /// Counted within the row group.
+    rows: Range<usize>,
+    /// How many of the file's rows come before.
+    above: usize,
 }
 
 impl<'a> Parquet<'a> {
     pub(crate) fn open(input: &'a Input<'a>, source: Source) -> Result<Self> {
-        let bytes = Bytes::from(source.into_bytes(input)?);
-        let metadata = ParquetMetaDataReader::new().parse_and_finish(&bytes);
+        Self::of(input, Store::Memory(source.into_bytes(input)?.into()))
+    }
+
+    fn of(input: &'a Input<'a>, store: Store) -> Result<Self> {
+        let metadata = ParquetMetaDataReader::new().parse_and_finish(&store);
         let metadata = metadata.map_err(|error| input.damaged(error))?;
         let schema = metadata.file_metadata().schema_descr();
         let mut under = vec![Vec::new(); schema.root_schema().get_fields().len()];
@@ -45,9 +99,11 @@ impl<'a> Parquet<'a> {
             .collect();
         Ok(Self {
             input,
-            bytes: bytes.into(),
+            store: store.into(),
             metadata,
             leaves,
+            window: RefCell::default(),
+            batches: RefCell::default(),
         })
     }
 
@@ -55,72 +111,84 @@ impl<'a> Parquet<'a> {
         self.metadata.file_metadata().schema_descr().column(leaf)
     }
 
-    /// Reads a leaf of the physical type `P` from every row group.
+    /// Divides the rows into parts of which the columns that are `needed` fit in memory.
+    fn windows(&self, needed: &[bool]) -> impl Iterator<Item = Window> {
+        let mut above = 0usize;
+        let groups = self.metadata.row_groups().iter().enumerate();
+        groups.flat_map(move |(group, about)| {
+            let (count, first) = (about.num_rows() as usize, above);
+            above = above.saturating_add(count);
+            let leaves = self
+                .leaves
+                .iter()
+                .zip(needed)
+                .filter_map(|(leaf, &needed)| leaf.filter(|_| needed));
+            let widths = leaves
+                .map(|leaf| (about.column(leaf).num_values() as usize).div_ceil(count.max(1)));
+            let step = self.input.chunk_rows(widths.fold(0, usize::saturating_add));
+            (0..count).step_by(step).map(move |top| Window {
+                group,
+                rows: top..top + step.min(count - top),
+                above: first.saturating_add(top),
+            })
+        })
+    }
+
+    /// Reads a leaf of the physical type `P` from the window, or else from every row group.
     fn read<P: DataType, T: Item>(
         &self,
         leaf: usize,
         convert: impl Fn(&P::T) -> T,
     ) -> Result<Values<T>> {
-        let (input, column) = (self.input, self.leaf(leaf));
-        let (mut values, mut bytes) = (Values::new(column.max_rep_level() > 0), 0usize);
-        for group in self
-            .metadata
-            .row_groups()
-            .iter()
-            .filter(|group| group.num_rows() != 0)
-        {
-            let chunk = group.column(leaf);
-            bytes = bytes.saturating_add((chunk.num_values() as usize).saturating_mul(T::BYTES));
+        let (input, groups) = (self.input, self.metadata.row_groups());
+        let (mut values, mut bytes) = (Values::new(self.leaf(leaf).max_rep_level() > 0), 0usize);
+        let mut append = |batch: &mut Batch<P>, slots: usize, rows| {
+            bytes = bytes.saturating_add(slots.saturating_mul(T::BYTES));
             input.afford(bytes, 1)?;
-            input.afford(chunk.num_values() as usize, 4 + size_of::<P::T>())?;
-            let pages = Pages::open(input, &self.bytes, chunk)?;
-            let (mut defined, mut repeated, mut present) = (Vec::new(), Vec::new(), Vec::new());
-            let (_, _, slots) = ColumnReaderImpl::<P>::new(column.clone(), Box::new(pages))
-                .read_records(
-                    group.num_rows() as usize,
-                    Some(&mut defined),
-                    Some(&mut repeated),
-                    &mut present,
-                )
-                .map_err(|error| input.damaged(error))?;
-            let mut present = present.iter().map(&convert);
-            for slot in 0..slots {
-                let levels =
-                    [&defined, &repeated].map(|levels| levels.get(slot).copied().unwrap_or(0));
-                bytes += place(&column, levels, &mut present, &mut values).map_or(0, T::text_bytes);
-                if T::IS_TEXT {
-                    input.afford(bytes, 1)?;
-                }
-            }
+            input.afford(slots, 4 + size_of::<P::T>())?;
+            batch.move_to(input, rows)?;
+            batch.append(input, &convert, &mut values, &mut bytes)
+        };
+        if let Some(Window { group, rows, .. }) = self.window.borrow().clone() {
+            let (chunk, mut batches) = (groups[group].column(leaf), self.batches.borrow_mut());
+            let mut batch = match batches
+                .remove(&leaf)
+                .and_then(|batch| batch.downcast().ok())
+            {
+                Some(batch) => batch,
+                None => Box::new(Batch::open(input, &self.store, chunk)?),
+            };
+            let width = chunk.num_values() as usize / groups[group].num_rows() as usize;
+            append(&mut batch, width.saturating_mul(rows.len()), rows)?;
+            batches.insert(leaf, batch);
+            return Ok(values);
+        }
+        for group in groups.iter().filter(|group| group.num_rows() != 0) {
+            let (chunk, rows) = (group.column(leaf), 0..group.num_rows() as usize);
+            append(
+                &mut Batch::open(input, &self.store, chunk)?,
+                chunk.num_values() as usize,
+                rows,
+            )?;
         }
         Ok(values)
     }
 }
 
-/// Adds the slot that has these definition and repetition levels, and gives its item if it has one.
-fn place<'v, T: Item>(
-    column: &ColumnDescriptor,
-    [defined, repeated]: [i16; 2],
-    present: &mut impl Iterator<Item = T>,
-    values: &'v mut Values<T>,
-) -> Option<&'v T> {
-    if let Some(lengths) = &mut values.lengths {
-        lengths.extend((repeated == 0).then_some(0));
-        // A lower level is a list that is null or empty.
-        (defined >= column.repeated_ancestor_def_level()).then_some(())?;
-        *lengths.last_mut()? += 1;
-    }
-    let item = (defined == column.max_def_level())
-        .then(|| present.next())
-        .flatten();
-    values.items.push(item.unwrap_or_else(T::missing));
-    values.items.last()
-}
-
 impl Frame for Parquet<'_> {
     const FORMAT: Format = Format::Parquet;
 
+    fn above(&self) -> usize {
+        self.window
+            .borrow()
+            .as_ref()
+            .map_or(0, |window| window.above)
+    }
+
     fn rows(&self) -> usize {
+        if let Some(window) = &*self.window.borrow() {
+            return window.rows.len();
+        }
         let groups = self.metadata.row_groups().iter();
         groups.fold(0, |rows, group| {
             rows.saturating_add(group.num_rows() as usize)
@@ -185,50 +253,5 @@ impl Frame for Parquet<'_> {
                 self.read::<FixedLenByteArrayType, T>(leaf, |item| bytes(item.data()))
             }
         }
-    }
-}
-
-fn meaning(column: &ColumnDescriptor) -> Option<Meaning> {
-    if let Some(LogicalType::Timestamp(time)) = column.logical_type_ref() {
-        return Some(Meaning::Ticks(match time.unit {
-            TimeUnit::MILLIS => 1_000,
-            TimeUnit::MICROS => 1_000_000,
-            TimeUnit::NANOS => 1_000_000_000,
-        }));
-    }
-    match column.converted_type() {
-        ConvertedType::DECIMAL => Some(Meaning::Decimal(column.type_scale())),
-        ConvertedType::DATE => Some(Meaning::Days),
-        ConvertedType::TIMESTAMP_MILLIS => Some(Meaning::Ticks(1_000)),
-        ConvertedType::TIMESTAMP_MICROS => Some(Meaning::Ticks(1_000_000)),
-        _ => None,
-    }
-}
-
-fn is_unsigned(column: &ColumnDescriptor) -> bool {
-    matches!(
-        column.converted_type(),
-        ConvertedType::UINT_32 | ConvertedType::UINT_64
-    )
-}
-
-fn is_half(column: &ColumnDescriptor) -> bool {
-    matches!(column.logical_type_ref(), Some(LogicalType::Float16))
-}
-
-fn holds(column: &ColumnDescriptor) -> Holds {
-    let is_other = matches!(
-        column.logical_type_ref(),
-        Some(LogicalType::Time(_) | LogicalType::Unknown)
-    ) || matches!(
-        column.converted_type(),
-        ConvertedType::TIME_MILLIS | ConvertedType::TIME_MICROS
-    );
-    match (meaning(column), column.physical_type()) {
-        (Some(Meaning::Decimal(_)), _) => Holds::Numbers,
-        (Some(_), _) | (_, Type::BYTE_ARRAY | Type::INT96) => Holds::Text,
-        (_, Type::FIXED_LEN_BYTE_ARRAY) if !is_half(column) => Holds::Other,
-        _ if is_other => Holds::Other,
-        _ => Holds::Numbers,
     }
 }

@@ -10,12 +10,13 @@ use parquet::errors::{ParquetError, Result as Outcome};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
+use super::store::Store;
 use crate::Result;
 use crate::formats::codecs::Codec;
 use crate::input::Input;
 
 pub(super) struct Pages {
-    compressed: SerializedPageReader<Bytes>,
+    compressed: SerializedPageReader<Store>,
     codec: Option<Codec>,
     /// The most bytes that a page can have.
     most: usize,
@@ -26,7 +27,7 @@ pub(super) struct Pages {
 impl Pages {
     pub(super) fn open(
         input: &Input,
-        file: &Arc<Bytes>,
+        file: &Arc<Store>,
         chunk: &ColumnChunkMetaData,
     ) -> Result<Self> {
         let codec = match chunk.compression() {
@@ -43,8 +44,14 @@ impl Pages {
                 );
             }
         };
-        let most = chunk.uncompressed_size() as usize;
-        input.afford(most.saturating_add(file.len()), 1)?;
+        let stated = chunk.uncompressed_size() as usize;
+        let most = match &**file {
+            Store::Memory(bytes) => input
+                .afford(stated.saturating_add(bytes.len()), 1)
+                .map(|()| stated)?,
+            // Only a page at a time is held.
+            Store::Disk(..) => stated.min(input.limit() as usize),
+        };
         let as_stored = chunk
             .clone()
             .into_builder()

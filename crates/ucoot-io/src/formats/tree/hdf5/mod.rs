@@ -1,58 +1,85 @@
 //! Bounded reads from HDF5 files.
 
+mod open;
 mod reserved;
+mod slices;
 mod types;
 
+use std::ops::Range;
+use std::rc::Rc;
+
 use hdf5_reader::error::Error as Failure;
-use hdf5_reader::{Dataset, FilterRegistry, Hdf5File, OpenOptions};
+use hdf5_reader::storage::DynStorage;
+use hdf5_reader::{Dataset, Hdf5File};
 use serde_json::{Map, Value};
 
 use super::{Node, Tree, arrays, failed};
 use crate::Result;
-use crate::formats::codecs::Codec;
 use crate::formats::item::{Item, Stored, count};
 use crate::input::{Input, Source};
-use crate::raw::{Entry, Raw};
+use crate::raw::{Entry, PartSink, Raw};
+use open::filters;
 use types::{holds, is_variable_text, locate, stored, value};
 
-pub(crate) fn read(input: &Input, mut source: Source) -> Result<Raw> {
-    let is_matlab = source.head(input)?.starts_with(b"MATLAB");
-    let file = Hdf5::open(input, source)?;
-    if is_matlab {
-        arrays::read(&file, true)
-    } else {
-        super::read(&file)
-    }
+pub(crate) fn read(input: &Input, source: Source) -> Result<Raw> {
+    // Each chunk is read once, so a cache would only take memory.
+    Hdf5::open(input, source, 0)?.read()
 }
 
+/// Hands over the file's matrix in parts, or returns it whole if its layout does not allow that.
+pub(crate) fn stream(input: &Input, source: Source, sink: PartSink) -> Result<Option<Raw>> {
+    // A stored chunk may reach across several parts.
+    let file = Hdf5::open(input, source, (input.limit() / 4).min(128 << 20) as usize)?;
+    if !file.is_matlab && super::stream(&file, sink)? {
+        return Ok(None);
+    }
+    file.read().map(Some)
+}
+
+#[derive(Clone)]
 struct Hdf5<'a> {
     input: &'a Input<'a>,
-    file: Hdf5File,
+    storage: DynStorage,
+    file: Rc<Hdf5File>,
+    is_matlab: bool,
+    /// The rows that each array is cut to.
+    window: Option<Range<usize>>,
 }
 
 impl<'a> Hdf5<'a> {
-    fn open(input: &'a Input<'a>, source: Source) -> Result<Self> {
-        let limit = input.limit() as usize;
-        // Each chunk is read once, so a cache would only take memory.
-        let options = OpenOptions::default()
-            .with_chunk_cache_bytes(0)
-            .with_max_chunk_bytes(limit)
-            .with_max_read_bytes(limit)
-            .with_filter_registry(filters(limit));
-        let file = match source {
-            Source::File(..) => Hdf5File::open_with_options(input.path, options),
-            other => Hdf5File::from_vec_with_options(other.into_bytes(input)?, options),
-        };
-        let file = file.map_err(|error| input.damaged(error))?;
-        let (stated, start) = (
-            file.superblock().eof_address,
-            file.superblock().base_address,
-        );
-        let found = start + file.storage().len();
-        if found < stated {
-            return Err(input.damaged(format!("it has {found} of its {stated} bytes")));
+    fn open(input: &'a Input<'a>, mut source: Source, cache_bytes: usize) -> Result<Self> {
+        let is_matlab = source.head(input)?.starts_with(b"MATLAB");
+        let storage = open::storage(input, source)?;
+        let file = open::file(input, &storage, cache_bytes)?;
+        Ok(Self {
+            input,
+            storage,
+            file: file.into(),
+            is_matlab,
+            window: None,
+        })
+    }
+
+    fn read(&self) -> Result<Raw> {
+        if self.is_matlab {
+            arrays::read(self, true)
+        } else {
+            super::read(self)
         }
-        Ok(Self { input, file })
+    }
+
+    /// The rows of `dataset` that the window shows, if there is one.
+    fn rows_of(&self, dataset: &Dataset) -> Option<Range<usize>> {
+        let (window, all) = (self.window.as_ref()?, *dataset.shape().first()? as usize);
+        Some(window.start.min(all)..window.end.min(all))
+    }
+
+    fn shape(&self, dataset: &Dataset) -> Vec<usize> {
+        let mut shape = shape(dataset);
+        if let Some(rows) = self.rows_of(dataset) {
+            shape[0] = rows.len();
+        }
+        shape
     }
 
     /// A dataset, once it is known that one chunk of it fits the limit.
@@ -74,7 +101,7 @@ impl<'a> Hdf5<'a> {
         let (input, (dataset, size)) = (self.input, self.dataset(path)?);
         let unknown = || failed(input, path, "its type is not text or numbers");
         let (offset, kind, repeats) = locate(dataset.dtype(), field).ok_or_else(unknown)?;
-        let (stored, total) = (stored(kind), count(&shape(&dataset)));
+        let (stored, total) = (stored(kind), count(&self.shape(&dataset)));
         let width = stored
             .as_ref()
             .map_or(dataset.vlen_reference_size(), Stored::size);
@@ -84,7 +111,9 @@ impl<'a> Hdf5<'a> {
         }
         input.afford(total, size.saturating_add(repeats.saturating_mul(T::BYTES)))?;
         let mut items = input.room(total * repeats)?;
-        let bytes = if reserved::has_spare_columns(&dataset) {
+        let bytes = if let Some(rows) = self.rows_of(&dataset) {
+            slices::read(&dataset, size, rows)
+        } else if reserved::has_spare_columns(&dataset) {
             reserved::read(&self.file, &dataset, &filters(input.limit() as usize))
         } else {
             dataset.read_raw_bytes()
@@ -101,6 +130,12 @@ impl<'a> Hdf5<'a> {
             stored.unpack(&bytes, &mut items);
             return Ok(items);
         }
+        // A file keeps the text that it has resolved, which would grow from window to window.
+        let dataset = match self.window {
+            Some(_) => open::file(input, &self.storage, 0)?.dataset(path),
+            None => Ok(dataset),
+        };
+        let dataset = dataset.map_err(|error| failed(input, path, error))?;
         let mut text_bytes = 0;
         for reference in bytes.chunks_exact(width) {
             let text = dataset.resolve_vlen_reference_bytes(reference, 1);
@@ -121,7 +156,7 @@ impl Tree for Hdf5<'_> {
     fn node(&self, path: &str) -> Result<Node> {
         let found = match self.file.dataset(path) {
             Ok(dataset) => Ok(Node::Array {
-                shape: shape(&dataset),
+                shape: self.shape(&dataset),
                 holds: holds(dataset.dtype()),
             }),
             Err(error) if is_absence(&error) => self.file.group(path).map(|_| Node::Group),
@@ -166,6 +201,17 @@ impl Tree for Hdf5<'_> {
         Some(self.file.dataset(path).ok()?.address())
     }
 
+    fn window(&self, matrix: &str, rows: Range<usize>) -> Option<Box<dyn Tree + '_>> {
+        let dataset = self.file.dataset(matrix);
+        if dataset.is_ok_and(|dataset| reserved::has_spare_columns(&dataset)) {
+            return None;
+        }
+        Some(Box::new(Self {
+            window: Some(rows),
+            ..self.clone()
+        }))
+    }
+
     fn nonzeros(&self, path: &str) -> Result<Option<Vec<Entry>>> {
         let (input, dataset) = (self.input, self.dataset(path)?.0);
         let fill = dataset.fill_value().and_then(|fill| fill.value.as_ref());
@@ -204,22 +250,6 @@ impl Tree for Hdf5<'_> {
         }
         Ok(Some(entries))
     }
-}
-
-/// The filters that HDF5 itself lacks, by their registered numbers.
-fn filters(limit: usize) -> FilterRegistry {
-    let mut filters = FilterRegistry::new();
-    for (number, codec) in [
-        (32000, Codec::Lzf),
-        (32001, Codec::Blosc),
-        (32015, Codec::Zstd),
-    ] {
-        filters.register(
-            number,
-            Box::new(move |_, bytes, _| Ok(codec.decode(bytes, limit)?)),
-        );
-    }
-    filters
 }
 
 fn is_absence(error: &Failure) -> bool {
