@@ -18,7 +18,6 @@ use crate::options::PlacingOptions;
 use crate::output::tables;
 use crate::overview::section;
 use crate::show::{self, counted};
-use crate::tensors;
 
 /// With more than this share of outliers, the table as a whole is in doubt.
 const MOSTLY: f64 = 0.5;
@@ -121,7 +120,7 @@ impl Files {
             })?;
         }
         if let Some(array) = &mut self.projections {
-            array.push(&tensors::values(placed.projection().clone())?)?;
+            array.push(&placed.projected_values()?)?;
         }
         Ok(())
     }

@@ -1,21 +1,22 @@
 //! A whole job, from `ucoot-align`.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use serde_json::{Map, Value};
+use ucoot_align::cluster::Cluster;
 use ucoot_align::options::{Declaration, Grid};
 use ucoot_align::{Event, Folder, Job, Observer, Options, Saved};
 use ucoot_io::results::{ResultWriter, Summary};
 
 use crate::arrays::Array;
+use crate::cluster::Remote;
 use crate::error::{OrRaise, parse};
+use crate::model::Model;
 use crate::names;
 use crate::plan::Plan;
-use crate::table::GivenTable;
+use crate::request::Request;
 use crate::worker::{self, Link};
 
 /// The keyword and the help of each option of a job, or of a grid. One that only repeats another for
@@ -36,14 +37,6 @@ pub fn options(of_grid: bool) -> Vec<(String, Option<String>)> {
         Job::declared()
     };
     declared.into_iter().map(describe).collect()
-}
-
-fn with_values<T: Options>(json: &str) -> PyResult<T> {
-    let mut options = T::default();
-    for (keyword, value) in parse::<Map<String, Value>>(json)? {
-        options.set(&names::flag(&keyword), value).or_raise()?;
-    }
-    Ok(options)
 }
 
 fn observer(link: &Link) -> impl Observer {
@@ -68,48 +61,42 @@ fn observer(link: &Link) -> impl Observer {
     }
 }
 
-/// Runs the job that the arguments describe, or tunes it over `grid`. With `out` it keeps a
-/// checkpoint there, and saves the result.
+/// Runs the job, or tunes it, with the help of any `cluster`. With `out` it keeps a checkpoint there, and
+/// saves the result.
 #[pyfunction]
-#[pyo3(signature = (values, paths, tables, grid, out, watcher))]
+#[pyo3(signature = (request, out, cluster, watcher))]
 pub fn align(
-    values: String,
-    paths: BTreeMap<String, PathBuf>,
-    tables: BTreeMap<String, GivenTable>,
-    grid: Option<String>,
+    request: Request,
     out: Option<PathBuf>,
+    cluster: Option<Py<PyAny>>,
     watcher: &Bound<'_, PyAny>,
 ) -> PyResult<Alignment> {
     worker::run_watched(watcher, move |link| {
-        let mut job: Job = with_values(&values)?;
-        for (keyword, path) in paths {
-            job.set_words(&names::flag(&keyword), &[path.as_os_str()])
-                .or_raise()?;
-        }
-        for (keyword, table) in tables {
-            table.add_to(&mut job, &keyword)?;
-        }
-        let grid = grid.as_deref().map(with_values).transpose()?;
-        let alignment = run(job, grid, out, link).or_raise()?;
+        let remote = cluster.map(|cluster| Remote {
+            link,
+            cluster: cluster.into(),
+        });
+        let cluster = remote.as_ref().map(|remote| remote as &dyn Cluster);
+        let alignment = run(request.into_job()?, out, cluster, link).or_raise()?;
         Ok(Alignment(alignment.into()))
     })
 }
 
 fn run(
-    job: Job,
-    grid: Option<Grid>,
+    (job, grid): (Job, Option<Grid>),
     out: Option<PathBuf>,
+    cluster: Option<&dyn Cluster>,
     link: &Link,
 ) -> ucoot_align::Result<ucoot_align::Alignment> {
     job.check()?;
     let mut folder = out
         .map(|out| Folder::reserve(out, &job.files()))
         .transpose()?;
-    let alignment = match (grid, &mut folder) {
-        (Some(grid), Some(folder)) => job.tune_in(&grid, folder, observer(link))?.alignment,
-        (Some(grid), None) => job.tune_with(&grid, observer(link))?.alignment,
-        (None, Some(folder)) => job.run_in(folder, observer(link))?,
-        (None, None) => job.run_with(observer(link))?,
+    let alignment = match (grid, cluster, &mut folder) {
+        (Some(grid), Some(cluster), _) => job.tune_on(cluster, &grid, observer(link))?.alignment,
+        (Some(grid), None, Some(folder)) => job.tune_in(&grid, folder, observer(link))?.alignment,
+        (Some(grid), None, None) => job.tune_with(&grid, observer(link))?.alignment,
+        (None, _, folder) => job.run_on(cluster, folder.as_mut(), observer(link))?,
     };
     if let Some(folder) = folder {
         whole(alignment.save_in(folder, observer(link))?)?;
@@ -219,6 +206,10 @@ impl Alignment {
         self.work(py, move |run| {
             run.table(side).cloned().map(Array::of).transpose()
         })
+    }
+
+    fn model(&self, py: Python<'_>) -> PyResult<Model> {
+        self.work(py, |run| run.model().map(Model::from).or_raise())
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<PathBuf> {

@@ -7,11 +7,14 @@
 
 mod align;
 mod arrays;
+mod cluster;
 mod error;
 mod inputs;
 mod loss;
+mod model;
 mod names;
 mod plan;
+mod request;
 mod solve;
 mod table;
 mod worker;
@@ -21,7 +24,9 @@ mod core {
     #[pymodule_export]
     use crate::{
         align::{Alignment, align, options, save_files},
+        cluster::{add_sums, run_trial, sum_chunk},
         loss::Loss,
+        model::Model,
         plan::{Plan, principal_axes},
         solve::{Solution, solve},
         worker::{get_threads, set_threads},

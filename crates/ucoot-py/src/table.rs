@@ -34,8 +34,9 @@ impl GivenTable {
     /// Makes this the value of `option`. A sparse table is reduced by the options that are set by now.
     pub fn add_to(self, job: &mut Job, option: &str) -> PyResult<()> {
         if self.sparsity.is_some() {
-            let matrix = self.sparse().or_raise()?;
-            return job.set_matrix(names::side(option)?, matrix).or_raise();
+            return job
+                .set_matrix(names::side(option)?, self.into_matrix()?)
+                .or_raise();
         }
         let slot = match option {
             "source" => &mut job.source,
@@ -49,6 +50,13 @@ impl GivenTable {
         };
         *slot = Some(self.dense().or_raise()?.into());
         Ok(())
+    }
+
+    pub fn into_matrix(self) -> PyResult<Matrix> {
+        match self.sparsity {
+            Some(_) => self.sparse().or_raise(),
+            None => self.dense().map(Matrix::from).or_raise(),
+        }
     }
 
     fn dense(self) -> Result<Table, ucoot_io::Error> {

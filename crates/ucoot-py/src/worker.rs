@@ -1,24 +1,26 @@
 //! Runs work on the package's threads, while the caller waits without the GIL.
 //!
-//! The work never touches Python. The waiting thread checks for signals and passes on messages, so
-//! Ctrl-C takes effect however long one step of the work is.
+//! The work never touches Python. The waiting thread checks for signals, passes on messages and makes
+//! any calls for it, so Ctrl-C takes effect however long one step of the work is.
 
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{mem, process};
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 use ucoot::Progress;
 
 /// The time between two checks for signals.
 const TICK: Duration = Duration::from_millis(100);
+/// The time between two looks for other work, while work waits for a call.
+const POLL: Duration = Duration::from_millis(2);
 /// How long an interrupted call waits for its work to stop, before leaving it to stop by itself.
 const GRACE: Duration = Duration::from_millis(400);
 /// As much as a main thread has.
@@ -87,9 +89,18 @@ pub fn get_threads(py: Python<'_>) -> PyResult<usize> {
     Ok(pool(py)?.current_num_threads())
 }
 
+/// A call that the waiting thread makes. An exception from it ends the wait, as an interrupt does.
+type Call = Box<dyn FnOnce(Python<'_>) -> PyResult<()> + Send>;
+
+/// What wakes the waiting thread.
+enum Message<T> {
+    Call(Call),
+    Done(PyResult<T>),
+}
+
 /// What running work and its caller tell each other.
-#[derive(Default)]
 pub struct Link {
+    send: Box<dyn Fn(Call) + Send + Sync>,
     is_stopped: AtomicBool,
     /// A method of the watcher, and the text for it.
     messages: Mutex<Vec<(&'static str, String)>>,
@@ -103,6 +114,25 @@ impl Link {
         match self.is_stopped.load(Ordering::Relaxed) {
             true => ControlFlow::Break(()),
             false => ControlFlow::Continue(()),
+        }
+    }
+
+    /// What `call` gives on the waiting thread. `None` if it raised, or nobody waits any more.
+    pub fn ask<T: Send + 'static>(
+        &self,
+        call: impl FnOnce(Python<'_>) -> PyResult<T> + Send + 'static,
+    ) -> Option<T> {
+        let (sender, answer) = mpsc::channel();
+        (self.send)(Box::new(move |py| {
+            call(py).map(|value| drop(sender.send(value)))
+        }));
+        loop {
+            // The call may give work to this very pool, which may have no other thread.
+            let is_busy = rayon::yield_now() == Some(Yield::Executed);
+            match answer.recv_timeout(if is_busy { Duration::ZERO } else { POLL }) {
+                Err(RecvTimeoutError::Timeout) => {}
+                settled => return settled.ok(),
+            }
         }
     }
 
@@ -156,12 +186,18 @@ fn wait<T: Send + 'static>(
     watcher: Option<&Bound<'_, PyAny>>,
     work: impl FnOnce(&Link) -> PyResult<T> + Send + 'static,
 ) -> PyResult<T> {
-    let (link, (sender, mut receiver)) = (Arc::new(Link::default()), mpsc::channel());
-    let shared = Arc::clone(&link);
-    pool(py)?.spawn(move || {
-        // Nobody listens after an interrupt.
-        let _ = sender.send(without_panic(|| work(&shared)));
+    let (sender, mut receiver) = mpsc::channel();
+    // Nobody listens after an interrupt.
+    let send = move |message| drop(sender.send(message));
+    let send_call = send.clone();
+    let link = Arc::new(Link {
+        send: Box::new(move |call| send_call(Message::Call(call))),
+        is_stopped: AtomicBool::new(false),
+        messages: Mutex::default(),
+        status: Mutex::default(),
     });
+    let shared = Arc::clone(&link);
+    pool(py)?.spawn(move || send(Message::Done(without_panic(|| work(&shared)))));
     let tick = || {
         py.check_signals()?;
         let Some(watcher) = watcher else {
@@ -172,11 +208,15 @@ fn wait<T: Send + 'static>(
         watcher.call_method1("show", status).map(drop)
     };
     loop {
-        if let Some(outcome) = receive(py, &mut receiver, TICK) {
-            watcher.map_or(Ok(()), |watcher| link.deliver(watcher))?;
-            return outcome;
-        }
-        if let Err(interrupt) = tick() {
+        let step = match receive(py, &mut receiver, TICK) {
+            Some(Message::Done(outcome)) => {
+                watcher.map_or(Ok(()), |watcher| link.deliver(watcher))?;
+                return outcome;
+            }
+            Some(Message::Call(call)) => tick().and_then(|()| call(py)),
+            None => tick(),
+        };
+        if let Err(interrupt) = step {
             link.is_stopped.store(true, Ordering::Relaxed);
             receive(py, &mut receiver, GRACE);
             return Err(interrupt);

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use burn::tensor::Tensor;
 use ucoot::{Axis, Placement, Side};
 use ucoot_io::Table;
 
@@ -82,9 +81,9 @@ impl<'a> Placed<'a> {
         self.given_labels.is_some()
     }
 
-    /// The rows in the other table's features, after normalisation.
-    pub fn projection(&self) -> &Tensor<2> {
-        &self.placement.projection
+    /// The rows in the other table's features, after normalisation, one after another.
+    pub fn projected_values(&self) -> Result<Vec<f64>> {
+        tensors::values(self.placement.projection.clone())
     }
 
     /// Doubts about how rows in memory were taken.

@@ -12,12 +12,14 @@ from . import _core, pot
 from ._alignment import Alignment
 from ._core import get_threads, set_threads
 from ._job import align, tune
+from ._model import Model
 from ._watcher import ConvergenceWarning, UcootWarning
 
 __version__: str = _core.VERSION
 __all__ = [
     "Alignment",
     "ConvergenceWarning",
+    "Model",
     "UcootWarning",
     "align",
     "get_threads",

@@ -6,35 +6,19 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from . import _annotate, _core, _tables
-from ._arrays import AXES, SIDES, Array, numbers
+from ._arrays import AXES, Array, numbers
 from ._frozen import Frozen
-
-Side = Literal["source", "target"]
-Axis = Literal["samples", "features"]
-Columns = dict[str, Array]
+from ._model import Model
+from ._names import Axis, Columns, Side, objects, other_side, pick, restored
+from ._watcher import warn
 
 # Beyond this log of a mass, f32 has no room left for a plan's small entries.
 _F32_RANGE = 40
-
-
-def _other(side: Side) -> Side:
-    if side not in SIDES:
-        raise ValueError(f"side must be 'source' or 'target', not {side!r}")
-    return "target" if side == "source" else "source"
-
-
-def _objects(items: Sequence[Any]) -> Array:
-    return np.fromiter(items, dtype=object, count=len(items))
-
-
-def _pick(items: Array, indices: Array) -> Array:
-    """The items at `indices`, with `None` for -1."""
-    return items[indices] if (indices >= 0).all() else np.append(items, _objects([None]))[indices]
 
 
 class Alignment:
@@ -44,13 +28,19 @@ class Alignment:
     dict of the columns of its CSV file, which `pandas.DataFrame` takes as it is.
     """
 
-    def __init__(self, run: _core.Alignment, given: dict[tuple[str, str], Sequence[Any]]) -> None:
+    def __init__(
+        self,
+        run: _core.Alignment,
+        given: dict[tuple[str, str], Sequence[Any]],
+        readings: dict[str, _tables.Reading],
+    ) -> None:
         self._run: _core.Alignment | Frozen = run
         self._given = given
+        self._readings = readings
 
     def __getstate__(self) -> dict[str, Any]:
         run = self._run if isinstance(self._run, Frozen) else Frozen(self._run)
-        return {"_run": run, "_given": self._given}
+        return {"_run": run, "_given": self._given, "_readings": self._readings}
 
     def __repr__(self) -> str:
         return self._run.text()
@@ -91,28 +81,30 @@ class Alignment:
         """The same for the features. `None` if the method matches none."""
         return None if self._run.plan("features") is None else self.matches("source", "features")
 
+    @cached_property
+    def model(self) -> Model:
+        """What places new rows. It raises `ValueError` for a method that has no rule for them."""
+        rule = self._run.model()
+        if (caveat := rule.caveat()) is not None:
+            warn(caveat)
+        names = {"source": self.names("source"), "target": self.names("target")}
+        return Model(rule, names, self._readings)
+
     def matches(self, side: Side = "source", axis: Axis = "samples") -> Columns:
         """The match table of either side. An item with no mass has the partner `None`."""
-        names, partners = self.names(side, axis), self.names(_other(side), axis)
+        names, partners = self.names(side, axis), self.names(other_side(side), axis)
         indices, share, kept = self._run.matches(side, axis)
         if not len(indices):
             raise ValueError(f"method {self.summary['method']} has no feature plan")
-        return {side: names, _other(side): _pick(partners, indices), "share": share, "kept": kept}
+        return {side: names, other_side(side): pick(partners, indices), "share": share, "kept": kept}
 
     def names(self, side: Side = "source", axis: Axis = "samples") -> Array:
         """The items along one side of a plan, by their names or else their indices in the input."""
-        _other(side)
+        other_side(side)
         if axis not in AXES:
             raise ValueError(f"axis must be 'samples' or 'features', not {axis!r}")
         given, names = self._given.get((side, axis)), self._run.names(side, axis)
-        if names is None:
-            return np.arange(self.summary[side][axis])
-        if given is None:
-            return _objects(names)
-        if isinstance(given, range):
-            return np.array([int(name) for name in names])
-        originals = {str(item): item for item in given}
-        return _objects([originals.get(name, name) for name in names])
+        return restored(names, given, self.summary[side][axis])
 
     def outliers(self, side: Side = "source", axis: Axis = "samples") -> Array:
         """The names of the items that the plan has mostly left out, the least kept first."""
@@ -121,7 +113,7 @@ class Alignment:
 
     def table(self, side: Side = "source") -> Array:
         """One table as it was solved: after `normalize`, `missing` and any choice of columns."""
-        _other(side)
+        other_side(side)
         table = self._run.table(side)
         if table is None:
             raise ValueError("this alignment has a cost matrix and no tables")
@@ -135,7 +127,7 @@ class Alignment:
         `values` has a row per item of the other side, such as its embedding. By default it is the
         other `table`, so that the samples of `side` come out in the other's features.
         """
-        other = _other(side)
+        other = other_side(side)
         if values is None:
             values = self.table(other) if axis == "samples" else self.table(other).T
         array = numbers(values, "`values`")
@@ -150,15 +142,15 @@ class Alignment:
         `labels` has one per sample of the other side, `None` or NaN where it is unknown. By default
         they are those that the other table came with, as text.
         """
-        other = _other(side)
+        other = other_side(side)
         if labels is not None:
             return {side: self.names(side), **self._carry(side, labels)}
         predicted = self._run.predicted_labels(side)
         if predicted is None:
             raise ValueError(f"the {other} has no labels; pass some, or align with `label_column`")
         found, confidence, own = predicted
-        columns = {side: self.names(side), "label": _objects(found), "confidence": confidence}
-        return {**columns, "given_label": _objects(own)} if any(own) else columns
+        columns = {side: self.names(side), "label": objects(found), "confidence": confidence}
+        return {**columns, "given_label": objects(own)} if any(own) else columns
 
     def embedding(self, space: Side = "target", dimensions: int = 50) -> tuple[Array, Array]:
         """The source's samples and the target's in one space, for neighbours or a picture.
@@ -172,7 +164,7 @@ class Alignment:
         if own.shape[1] > dimensions:
             axes = np.reshape(_core.principal_axes(own, dimensions), (-1, own.shape[1]))
             own = (own - own.mean(axis=0)) @ axes.T
-        moved = self.project(_other(space), own)
+        moved = self.project(other_side(space), own)
         return (moved, own) if space == "target" else (own, moved)
 
     def annotate(
@@ -202,7 +194,7 @@ class Alignment:
         for (side, data), points in zip(sides.items(), embedding, strict=True):
             matches = self.matches(side)
             columns = {
-                "match": matches[_other(side)],
+                "match": matches[other_side(side)],
                 "share": matches["share"],
                 "kept": matches["kept"],
             }
@@ -235,7 +227,7 @@ class Alignment:
     def _plan(self, axis: Axis) -> _core.Plan:
         plan = self._run.plan(axis)
         if plan is None and axis == "samples":
-            raise ValueError("a sample plan that was computed in tiles does not survive pickling")
+            raise ValueError("a sample plan that was not stored does not survive pickling")
         if plan is None:
             raise ValueError(f"method {self.summary['method']} has no feature plan")
         return plan
@@ -248,12 +240,12 @@ class Alignment:
         return _annotate.positions(names.tolist(), given, side)
 
     def _carry(self, side: Side, labels: Any) -> Columns:
-        other = _other(side)
+        other = other_side(side)
         labels = _tables.in_order_of(self._given.get((other, "samples")), labels, "`labels`")
         texts = _tables.as_labels(labels, "`labels`")
         classes = {text: label for text, label in zip(texts, labels, strict=True) if text}
         numbered = {text: number for number, text in enumerate(classes)}
-        given = _objects([numbered.get(text or "") for text in texts])
+        given = objects([numbered.get(text or "") for text in texts])
         kept = given[self._kept(other, "samples", len(given))]
         found, confidence = self._plan("samples").propagate(side, kept.tolist())
-        return {"label": _pick(_objects(list(classes.values())), found), "confidence": confidence}
+        return {"label": pick(objects(list(classes.values())), found), "confidence": confidence}

@@ -28,6 +28,14 @@ def is_sparse(value: object) -> bool:
     return is_a(value, "scipy.sparse", "spmatrix", "sparray")
 
 
+def is_dask(value: object) -> bool:
+    return is_a(value, "dask.array", "Array")
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
 def on_host(value: Any) -> Array:
     """`value` as a NumPy array of any type, with NaN where a number is marked as missing."""
     if is_a(value, "torch", "Tensor"):

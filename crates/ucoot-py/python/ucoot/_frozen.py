@@ -33,6 +33,11 @@ class Frozen:
         self._outliers = {margin: run.outliers(*margin) for margin in margins}
         self._labels = {side: run.predicted_labels(side) for side in SIDES}
         self._tables = {side: run.table(side) for side in SIDES}
+        self._model: _core.Model | str
+        try:
+            self._model = run.model()
+        except ValueError as refusal:
+            self._model = str(refusal)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_plans"}
@@ -80,6 +85,11 @@ class Frozen:
 
     def table(self, side: str) -> Array | None:
         return self._tables[side]
+
+    def model(self) -> _core.Model:
+        if isinstance(self._model, str):
+            raise ValueError(self._model)
+        return self._model
 
     def save(self, path: str) -> Path:
         return _core.save_files(path, self._saved_summary, list(self._files.items()))

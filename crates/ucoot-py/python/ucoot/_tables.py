@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arrays import Array, is_a, is_sparse, numbers, on_host
+from ._arrays import Array, is_a, is_dask, is_sparse, numbers, on_host
 
 
 class Table(NamedTuple):
@@ -31,22 +31,24 @@ class Reading(NamedTuple):
     drop_columns: str | int | Sequence[str | int] | None = None
 
 
-class Loaded(NamedTuple):
-    """A table, and by axis its owner's names for the items, which may be any objects."""
+class Parts(NamedTuple):
+    """A matrix of any kind, with its owner's names for the items, which may be any objects."""
 
-    table: Table
-    items: tuple[Sequence[Any], Sequence[Any]]
-
-
-class _Parts(NamedTuple):
     matrix: Any
     rows: Sequence[Any]
     columns: Sequence[Any]
     labels: Any = None
 
-    def keep_columns(self, keep: list[int]) -> "_Parts":
+    def keep_columns(self, keep: list[int]) -> "Parts":
         matrix = self.matrix.iloc[:, keep] if _is_frame(self.matrix) else self.matrix[:, keep]
         return self._replace(matrix=matrix, columns=[self.columns[at] for at in keep])
+
+    def keep_rows(self, keep: Array) -> "Parts":
+        if self.labels is not None and len(self.labels) != len(self.rows):
+            raise ValueError(f"there are {len(self.labels)} labels for {len(self.rows)} samples")
+        positions = keep.tolist()
+        labels = None if self.labels is None else [self.labels[at] for at in positions]
+        return Parts(self.matrix[keep], [self.rows[at] for at in positions], self.columns, labels)
 
 
 def _is_frame(value: object) -> bool:
@@ -111,12 +113,14 @@ def _items_of(option: Any) -> list[Any]:
     return list(option) if isinstance(option, Iterable) else [option]
 
 
-def _plain(data: Any, name: str) -> _Parts:
+def _plain(data: Any, name: str) -> Parts:
     if _is_frame(data):
-        return _Parts(data, _names(data.index), _names(data.columns))
+        return Parts(data, _names(data.index), _names(data.columns))
     if is_a(data, "anndata.abc", "CSRDataset", "CSCDataset"):
         data = data.to_memory()
-    matrix: Any = data if is_sparse(data) else numbers(data, name)
+    if is_dask(data) and np.isnan(data.shape).any():
+        data = data.copy().compute_chunk_sizes()
+    matrix: Any = data if is_sparse(data) or is_dask(data) else numbers(data, name)
     if matrix.ndim != 2:
         raise ValueError(
             f"{name} must have a row per sample and a column per feature, but its shape is "
@@ -124,10 +128,10 @@ def _plain(data: Any, name: str) -> _Parts:
         )
     rows, columns = map(range, matrix.shape)
     names = data.columns if is_a(data, "polars", "DataFrame") else columns
-    return _Parts(matrix.tocsr() if is_sparse(matrix) else matrix, rows, names)
+    return Parts(matrix.tocsr() if is_sparse(matrix) else matrix, rows, names)
 
 
-def _annotated(data: Any, reading: Reading, name: str) -> _Parts:
+def _annotated(data: Any, reading: Reading, name: str) -> Parts:
     if reading.obsm is not None:
         if reading.layer is not None or reading.feature_type is not None:
             raise ValueError(f"`obsm` goes with neither `layer` nor `feature_type`, for {name}")
@@ -155,7 +159,7 @@ def _of_types(var: Any, wanted: Any, name: str) -> list[int]:
     return [at for at, found in enumerate(types) if found in chosen]
 
 
-def _position(parts: _Parts, column: Any, name: str) -> int:
+def _position(parts: Parts, column: Any, name: str) -> int:
     names, count = [str(item) for item in parts.columns], len(parts.columns)
     if str(column) in names:
         return names.index(str(column))
@@ -164,7 +168,7 @@ def _position(parts: _Parts, column: Any, name: str) -> int:
     raise ValueError(f"{name} has no column {column!r}; it has {_listed(parts.columns)}")
 
 
-def _without_columns(parts: _Parts, label: Any, dropped: Any, name: str) -> _Parts:
+def _without_columns(parts: Parts, label: Any, dropped: Any, name: str) -> Parts:
     gone = set() if dropped is None else {_position(parts, c, name) for c in _items_of(dropped)}
     if label is not None:
         at = _position(parts, label, name)
@@ -195,7 +199,7 @@ def _values(matrix: Any, name: str) -> tuple[Array, tuple[Array, Array] | None]:
     return numbers(matrix, name), None
 
 
-def _parts(data: Any, reading: Reading, name: str) -> _Parts:
+def _parts(data: Any, reading: Reading, name: str) -> Parts:
     if is_a(data, "mudata", "MuData"):
         if reading.modality is None:
             raise ValueError(f"choose a `modality` of {name}: {_listed(data.mod)}")
@@ -219,24 +223,24 @@ def _parts(data: Any, reading: Reading, name: str) -> _Parts:
         raise ValueError(
             f"`label_column` labels the rows of {name}, which `transpose` makes features"
         )
-    return _Parts(parts.matrix.T, parts.columns, parts.rows)
+    return Parts(parts.matrix.T, parts.columns, parts.rows)
 
 
-def load(data: Any, name: str, reading: Reading, labels: Any = None) -> Loaded:
+def choose(data: Any, name: str, reading: Reading, labels: Any = None) -> Parts:
     """The part of `data` that `reading` chooses. `name` stands for it in messages."""
     parts = _parts(data, reading, name)
     if labels is not None and parts.labels is not None:
         raise ValueError(f"{name} has both labels of its own and a `label_column`")
     about = f"the labels of {name}"
     labels = parts.labels if labels is None else in_order_of(parts.rows, labels, about)
-    shape = len(parts.rows), len(parts.columns)
-    if 0 in shape:
+    if 0 in (shape := (len(parts.rows), len(parts.columns))):
         raise ValueError(f"{name} is empty: its shape is {shape}")
-    table = Table(
-        shape,
-        *_values(parts.matrix, name),
-        _as_text(parts.rows),
-        _as_text(parts.columns),
-        None if labels is None else as_labels(labels, about),
-    )
-    return Loaded(table, (parts.rows, parts.columns))
+    return parts._replace(labels=None if labels is None else as_labels(labels, about))
+
+
+def table_of(parts: Parts, name: str) -> Table:
+    """What the extension reads of `parts`."""
+    matrix = parts.matrix.compute() if is_dask(parts.matrix) else parts.matrix
+    shape = len(parts.rows), len(parts.columns)
+    names = _as_text(parts.rows), _as_text(parts.columns)
+    return Table(shape, *_values(matrix, name), *names, parts.labels)

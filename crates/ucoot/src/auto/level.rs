@@ -158,7 +158,7 @@ impl<'a> Level<'a> {
                         .values
                 }),
                 pull: geometry.pull.clone(),
-                unseen: None,
+                is_held: false,
             },
             values: values.map(merged),
             linear: [None, values.and(tables.linear[1].clone())],

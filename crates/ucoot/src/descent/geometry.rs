@@ -123,13 +123,12 @@ impl<K: Kernels> GeometryTerm<K> {
         let partners = Dense::new(kernels.read_matrix(&self.thin)?, dims);
         let rows: Vec<f64> = partners.iter().map(|row| row[dims[1] - 1]).collect();
         let columns = kernels.read_vector(&samples.shares[1])?;
-        let mut solved = Moments::new(factors, &partners, [&rows, &columns]);
-        let paid = self.slope.inner(&solved);
-        if let Some(unseen) = &self.pair.unseen {
-            solved = solved.plus(1.0, unseen);
-        }
+        let solved = match self.pair.is_held {
+            true => self.current.clone(),
+            false => Moments::new(factors, &partners, [&rows, &columns]),
+        };
         self.change = solved.clone().plus(-1.0, &self.current).cross.norm();
-        let overpaid = paid - solved.cost(&self.pair);
+        let overpaid = self.slope.inner(&solved) - solved.cost(&self.pair);
         self.solved = Some(solved);
         Ok(overpaid)
     }

@@ -28,6 +28,7 @@ pub(crate) struct GeometryPair {
     pub prices: [Vec<f64>; 2],
     /// A direction that the covariance of `U` and `V` is rewarded for taking. Known pairs set it.
     pub pull: Option<Dense>,
-    /// Where the rows are landmarks: what the samples behind them add to a plan's moments.
-    pub unseen: Option<Moments>,
+    /// Whether a descent keeps the slope that it starts with. Landmarks answer a change in it more than
+    /// their rows do, so a descent on them would overshoot.
+    pub is_held: bool,
 }

@@ -129,6 +129,12 @@ impl Moments {
         self
     }
 
+    /// Every entry, always in one order.
+    pub fn entries_mut(&mut self) -> impl Iterator<Item = &mut f64> {
+        let parts = [&mut self.cross].into_iter().chain(&mut self.own);
+        parts.flat_map(|part| &mut part.values)
+    }
+
     /// One minus the cosine of the two covariances: 0 for plans that match alike.
     pub fn distance(&self, other: &Self) -> f64 {
         let (first, second) = (self.covariance(), other.covariance());
@@ -149,7 +155,7 @@ mod tests {
             factors: [(7, 3), (5, 4)].map(|(n, r)| random(n, r).scaled(9.0).with_column(1.0)),
             prices: Default::default(),
             pull: Some(random(3, 4).scaled(0.01)),
-            unseen: None,
+            is_held: false,
         };
         let plans = [random(7, 5), random(7, 5)].map(|plan| {
             let total: f64 = plan.values.iter().sum();

@@ -3,7 +3,7 @@
 use super::{update::Slots, vectorize};
 
 /// The past steps that a proposal mixes.
-pub(super) const DEPTH: usize = 6;
+pub(crate) const DEPTH: usize = 6;
 
 /// The furthest that the first proposal moves any entry from the plain step. The limit grows while
 /// proposals succeed, since a group of items that is losing its mass may have thousands to travel.
@@ -19,7 +19,7 @@ pub(super) const LARGEST_WEIGHT: f64 = 1e8;
 
 /// What is known of the differences between successive residuals. The vectors themselves are the
 /// caller's, in [`DEPTH`] slots.
-pub(super) struct Anderson {
+pub(crate) struct Anderson {
     gram: [[f64; DEPTH]; DEPTH],
     weights: [f64; DEPTH],
     has_last: bool,

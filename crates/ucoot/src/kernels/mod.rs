@@ -5,7 +5,7 @@
 
 #[cfg(test)]
 pub(crate) mod allocations;
-mod anderson;
+pub(crate) mod anderson;
 mod capacity;
 #[cfg(feature = "cubecl")]
 mod cube;

@@ -183,7 +183,7 @@ pub(crate) fn finish(
     let mut solution = Solution {
         sample_plan: sample_plan(refinement, &round, fits),
         feature_plan: round.solution.feature_plan,
-        rule: round.solution.rule,
+        rule: round.cost.rule,
         ..searched
     };
     if let Some(value) = round.value {

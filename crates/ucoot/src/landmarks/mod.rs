@@ -8,6 +8,7 @@
 mod draw;
 mod finish;
 mod groups;
+mod mixer;
 mod pass;
 mod round;
 mod survey;

@@ -1,12 +1,12 @@
 //! The refinement: a pass over each table, with a descent on the landmarks between the two.
 
 use super::{
-    Groups, PassSums, Population, RefiningPass, Router, Survey, Template, Workers,
+    Groups, PassSums, Population, RefiningPass, Router, Survey, Template, Workers, mixer::Mixer,
     template::Correction,
 };
 use crate::{
     Axis, Error, Iteration, Precision, Problem, Result, Side, Solution, WarmStart,
-    dense::Dense,
+    dense::{Dense, dot},
     geometry::Moments,
     objective::Value,
     placing::{Anchors, Cost, Lens, Placer},
@@ -21,6 +21,7 @@ pub(crate) struct Refinement<'a> {
     pub(super) populations: [Population; 2],
     workers: Option<&'a dyn Workers>,
     pub(super) groups: [Groups; 2],
+    mixer: Mixer,
 }
 
 /// Where a round ended.
@@ -43,6 +44,36 @@ pub(crate) type Settle<'a> =
 
 fn distance(first: &[f64], second: &[f64]) -> f64 {
     first.iter().zip(second).map(|(a, b)| (a - b).abs()).sum()
+}
+
+impl Round {
+    /// The target's logs, and then any slope of the geometry in their units.
+    fn logits(&mut self) -> Vec<f64> {
+        let gain = self.cost.rule.weights[1] / self.cost.entropy();
+        let slope = self
+            .cost
+            .rule
+            .slope
+            .iter_mut()
+            .flat_map(Moments::entries_mut);
+        let logs = self.logs[1].iter().copied();
+        logs.chain(slope.map(|entry| gain * *entry)).collect()
+    }
+
+    fn set_logits(&mut self, logits: &[f64]) {
+        let gain = self.cost.rule.weights[1] / self.cost.entropy();
+        let (logs, rest) = logits.split_at(self.logs[1].len());
+        self.logs[1] = logs.to_vec();
+        let slope = self
+            .cost
+            .rule
+            .slope
+            .iter_mut()
+            .flat_map(Moments::entries_mut);
+        for (entry, logit) in slope.zip(rest).filter(|_| gain > 0.0) {
+            *entry = logit / gain;
+        }
+    }
 }
 
 impl<'a> Refinement<'a> {
@@ -79,6 +110,7 @@ impl<'a> Refinement<'a> {
             populations: [source.0, target.0],
             routers: [source.1, target.1],
             groups: [source.2, target.2],
+            mixer: Mixer::new(),
             template,
             lenses,
             workers,
@@ -190,9 +222,10 @@ impl<'a> Refinement<'a> {
         let (solution, moments) = settle(&problem, Start { moments, ..start })?;
         drop(problem);
 
-        let log_mass = log_mass.unwrap_or(solution.log_mass().max(-700.0));
         let mut round = self.begin(solution, moments)?;
         let foretold = round.shares[1].clone();
+        let pushed = log_mass.map_or(0.0, |_| self.accelerate(&mut last, &mut round));
+        let log_mass = log_mass.unwrap_or(round.solution.log_mass().max(-700.0));
         let value = self.survey(&mut round, log_mass)?;
         let plans = last
             .cost
@@ -202,10 +235,37 @@ impl<'a> Refinement<'a> {
         let moved = plans.map_or(0.0, |(last, now)| distance(&last.values, &now.values));
         let latest = Iteration {
             objective: self.template.prepared.unit * value.parts.total(),
-            change: distance(&foretold, &round.shares[1]).max(moved),
+            change: distance(&foretold, &round.shares[1]).max(moved).max(pushed),
             inner_iterations: round.solution.iterations(),
         };
         Ok((round, latest))
+    }
+
+    /// Pushes on what a pass over the source takes from `round`, given what it took from the `last`. Returns
+    /// how far that is from settled, as far as the marginal will not show.
+    fn accelerate(&mut self, last: &mut Round, round: &mut Round) -> f64 {
+        let (shares, point, mut image) = (&round.shares[1].clone(), last.logits(), round.logits());
+        let count = shares.len();
+        // A constant in the logs changes nothing, so the mixer must not chase one.
+        let level = dot(shares, &image[..count]) - dot(shares, &point[..count]);
+        image[..count].iter_mut().for_each(|log| *log -= level);
+        let mut weights = shares.clone();
+        weights.resize(image.len(), 1.0);
+        let mixed = self.mixer.next(&point, image.clone(), &weights);
+        round.set_logits(&mixed);
+
+        let moves = mixed.iter().zip(&image).zip(shares);
+        let unpaid: f64 = moves
+            .map(|((to, from), share)| share * (to - from).abs())
+            .sum();
+        let [before, slope] = [&point[count..], &image[count..]];
+        let turned = distance(before, slope)
+            / slope
+                .iter()
+                .map(|x| x.abs())
+                .sum::<f64>()
+                .max(f64::MIN_POSITIVE);
+        turned.max(round.cost.damping(1) * unpaid)
     }
 
     /// Passes over the source, and brings `round` up to date with what its rows do.
@@ -221,7 +281,7 @@ impl<'a> Refinement<'a> {
         round.correction = Some(Correction {
             weights: survey.weights(),
             detour: survey.detour(&pass).scaled(round.cost.entropy()),
-            unseen,
+            unseen: unseen.values,
             log_mass: value.working_log_mass,
         });
         (round.logs[0], round.value, round.moments) = (survey.logs(), Some(value), moments);

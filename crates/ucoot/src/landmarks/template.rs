@@ -18,6 +18,9 @@ use crate::{
 /// A landmark's weight is at least this share of all, so that f32 holds it.
 const LEAST_WEIGHT: f64 = 1e-30;
 
+/// A corrected problem is solved this much more finely than asked, since rounds are compared by its answer.
+const FINER: f64 = 10.0;
+
 /// What a problem on landmarks has in common with the problem on drawn rows that it was made from.
 pub(crate) struct Template {
     pub prepared: Prepared,
@@ -34,7 +37,8 @@ pub(super) struct Correction {
     pub weights: Vec<f64>,
     /// A sample cost, in the data's units.
     pub detour: Dense,
-    pub unseen: Unseen,
+    /// A feature cost, likewise.
+    pub unseen: Dense,
     pub log_mass: f64,
 }
 
@@ -84,7 +88,7 @@ impl Template {
                 factors: [0, 1].map(|side| centers[side].columns(layouts[side].factor_range())),
                 prices: [0, 1].map(|side| centers[side].columns(price(side)).values),
                 pull: None,
-                unseen: None,
+                is_held: false,
             });
         }
         prepared
@@ -95,6 +99,7 @@ impl Template {
     pub(super) fn correct(&self, prepared: &mut Prepared, correction: Correction) -> Result<()> {
         let objective = &mut prepared.objective;
         objective.unit_mass = true;
+        prepared.config.tolerance /= FINER;
         let gain = ((1.0 - objective.degree()) * correction.log_mass)
             .clamp(-35.0, 35.0)
             .exp();
@@ -109,10 +114,7 @@ impl Template {
             LinearCost::new(cost.like(&self.specimen), &items, self.prepared.unit).map(Some)
         };
         prepared.linear[0] = linear(correction.detour.scaled(weight.recip()))?;
-        let Unseen {
-            mut values,
-            geometry,
-        } = correction.unseen;
+        let mut values = correction.unseen;
         if prepared.has_feature_plan {
             if let Some(cost) = &self.feature_cost {
                 add_scaled(&mut values.values, gain, &cost.values);
@@ -120,7 +122,7 @@ impl Template {
             prepared.linear[1] = linear(values)?;
         }
         if let Some(pair) = &mut prepared.geometry {
-            Arc::make_mut(pair).unseen = geometry;
+            Arc::make_mut(pair).is_held = true;
         }
         Ok(())
     }

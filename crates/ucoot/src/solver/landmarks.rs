@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// The most rounds of passes over all rows.
-const ROUNDS: usize = 50;
+const ROUNDS: usize = 100;
 
 /// What a solve on landmarks is asked for, besides its problem.
 pub(super) struct Request<'a> {
