@@ -75,6 +75,8 @@ macro_rules! suite {
             f64_data_keeps_its_digits_in_an_f32_solve: super::f64_data_keeps_its_digits_in_an_f32_solve,
             the_automatic_method: crate::auto::a_turned_copy_is_matched_row_by_row,
             a_tiled_solve: super::tiled::weighted_ucoot,
+            landmarks: crate::landmarks::the_objective_is_the_plans_own_and_near_the_exact_one,
+            a_model: crate::model::fitted_rows_get_their_own_answers,
             a_batch: super::loss::a_batch_is_its_items,
             an_outlying_row: super::extremes::outliers::an_outlying_row,
             zero_weights: super::extremes::degenerate::zero_weights,

@@ -41,3 +41,29 @@ fn its_config_and_its_plans_give_its_objective_again() {
     assert_close(number(&again["objective"]), objective, 1e-3);
     assert!(number(&again["iterations"]) <= 3.0);
 }
+
+#[test]
+fn models_of_version_1_place_rows_as_they_did() {
+    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/model-1");
+    for name in ["exact", "landmarks-auto"] {
+        let folder = Folder::new();
+        let mut command = folder.command("apply --side source");
+        command.args([format!("{name}.ucoot"), "new.csv".into()].map(|file| stored.join(file)));
+        expect_status(&mut command, 0);
+        folder.write(
+            "expected.csv",
+            std::fs::read(stored.join(format!("{name}.csv"))).unwrap(),
+        );
+        let [found, expected] =
+            ["ucoot-applied/sample_matches.csv", "expected.csv"].map(|file| folder.csv(file));
+        assert_eq!(found.len(), expected.len());
+        for (found, expected) in found.iter().zip(&expected).skip(1) {
+            assert_eq!(found[..2], expected[..2]);
+            assert_close(
+                found[3].parse().unwrap(),
+                expected[3].parse().unwrap(),
+                1e-3,
+            );
+        }
+    }
+}

@@ -96,7 +96,12 @@ class Alignment:
         indices, share, kept = self._run.matches(side, axis)
         if not len(indices):
             raise ValueError(f"method {self.summary['method']} has no feature plan")
-        return {side: names, other_side(side): pick(partners, indices), "share": share, "kept": kept}
+        return {
+            side: names,
+            other_side(side): pick(partners, indices),
+            "share": share,
+            "kept": kept,
+        }
 
     def names(self, side: Side = "source", axis: Axis = "samples") -> Array:
         """The items along one side of a plan, by their names or else their indices in the input."""

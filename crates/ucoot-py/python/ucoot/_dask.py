@@ -26,9 +26,9 @@ _CHUNKS_PER_THREAD = 2
 
 def constant(value: Any) -> Any:
     """`value` as a node of a graph, which reaches each worker once."""
-    import dask
+    from dask.delayed import delayed
 
-    return dask.delayed(value, name=f"ucoot-{uuid4().hex}", traverse=False)
+    return delayed(value, name=f"ucoot-{uuid4().hex}", traverse=False)
 
 
 def row_blocks(array: Any) -> list[Any]:
@@ -49,7 +49,8 @@ def _add(first: bytes, second: bytes) -> bytes:
 
 
 def _trial(request: Request, trial: int, before: bytes | None) -> bytes:
-    return _core.run_trial(request, trial, before)
+    tables = {name: table.aligned() for name, table in request.tables.items()}
+    return _core.run_trial(request._replace(tables=tables), trial, before)
 
 
 class Cluster:
@@ -73,7 +74,7 @@ class Cluster:
             self._request, self._chunks, self._trials = None, {}, []
 
     def sum(self, side: str, task: bytes) -> bytes | None:
-        import dask
+        from dask.delayed import delayed
 
         if side not in self._tables:
             return None
@@ -81,11 +82,11 @@ class Cluster:
             parts = self._tables[side]
             self._chunks[side] = self._spread(parts.matrix), constant(parts.columns)
         (blocks, columns), shared = self._chunks[side], constant(task)
-        sums = [dask.delayed(_sum)(shared, block, columns, side) for block in blocks]
+        sums = [delayed(_sum)(shared, block, columns, side) for block in blocks]
         # A fixed tree, so that the rounding does not depend on which worker is first.
         while len(sums) > 1:
             pairs = zip(sums[::2], sums[1::2], strict=False)
-            sums = [dask.delayed(_add)(*pair) for pair in pairs] + sums[len(sums) // 2 * 2 :]
+            sums = [delayed(_add)(*pair) for pair in pairs] + sums[len(sums) // 2 * 2 :]
         total: bytes = sums[0].compute(scheduler=self._client)
         return total
 
@@ -103,8 +104,8 @@ class Cluster:
         threads = 1 if self._client is None else max(1, sum(self._client.nthreads().values()))
         rows, columns = array.shape
         most = min(max(1, _CHUNK_ENTRIES // columns), -(-rows // (_CHUNKS_PER_THREAD * threads)))
-        array = array.rechunk((most, -1))
-        return row_blocks(array if self._client is None else self._client.persist(array))
+        blocks = row_blocks(array.rechunk((most, -1)))
+        return blocks if self._client is None else list(self._client.compute(blocks))
 
 
 def _current_client() -> Any:
@@ -145,7 +146,7 @@ def for_passes(job: Job, client: Any, most: int) -> Cluster | None:
         return None
     client = _current_client() if client is None else client
     cluster = Cluster(client, lazy)
-    is_exact = str(job.values.get("landmarks")).lower() == "none"
+    is_exact = str(job.values.get("landmarks", "")).lower() == "none"
     large = [side for side, parts in lazy.items() if len(parts.rows) > most and not is_exact]
     if large:
         _check_drawn(job, most)

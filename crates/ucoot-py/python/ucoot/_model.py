@@ -76,7 +76,7 @@ class Model:
         return self._answers(table, parts.rows, side, options, projects)
 
     def _reading(self, rows: Any, side: Side, options: dict[str, Any]) -> _tables.Reading:
-        """Take the options that choose a part of `rows`. By default it is the part that was fitted."""
+        """Take the options that choose a part of `rows`, by default the one that was fitted."""
         given = {name: options.pop(name) for name in _tables.Reading._fields if name in options}
         fitted = self._readings.get(side, _tables.Reading())
         if is_multimodal := is_a(rows, "mudata", "MuData"):
@@ -118,8 +118,8 @@ class Model:
     def _lazily(
         self, parts: _tables.Parts, side: Side, options: dict[str, Any], projects: bool
     ) -> dict[str, Any]:
-        import dask
         import dask.array
+        from dask.delayed import delayed
 
         if str(options.get("missing")).lower() == "drop-rows":
             raise ValueError("a Dask array keeps its rows, so `missing` can be 'mean' or 'zero'")
@@ -128,7 +128,7 @@ class Model:
         model, columns = _dask.constant(self), _dask.constant(parts.columns)
         blocks = zip(_dask.row_blocks(parts.matrix), parts.matrix.chunks[0], strict=True)
         placed = [
-            (dask.delayed(Model._block)(model, block, columns, side, options, projects), count)
+            (delayed(Model._block)(model, block, columns, side, options, projects), count)
             for block, count in blocks
             if count
         ]

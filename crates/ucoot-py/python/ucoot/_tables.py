@@ -18,6 +18,11 @@ class Table(NamedTuple):
     column_names: list[str] | None
     labels: list[str | None] | None
 
+    def aligned(self) -> "Table":
+        """The same table. An array that has crossed a network may start at any byte."""
+        values, *parts = (np.require(a, None, "A") for a in (self.values, *(self.sparsity or ())))
+        return self._replace(values=values, sparsity=(parts[0], parts[1]) if parts else None)
+
 
 class Reading(NamedTuple):
     """The reading options that choose a part of an object. The extension applies the others."""
