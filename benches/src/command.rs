@@ -16,7 +16,7 @@ use crate::{Repeats, Result, Timed, environment, python};
 #[derive(Clone, Debug)]
 pub struct Ucoot(PathBuf);
 
-/// What `ucoot align` left behind.
+/// What the command left behind.
 #[derive(Debug)]
 pub struct Finished {
     /// The largest resident set of any of the runs, in bytes.
@@ -50,20 +50,32 @@ impl Ucoot {
         options: &str,
         repeats: Repeats,
     ) -> Result<Timed<Finished>> {
+        self.run("align", tables, options, repeats)
+    }
+
+    /// The same for any `subcommand` that writes a result folder.
+    pub fn run(
+        &self,
+        subcommand: &str,
+        paths: &[PathBuf],
+        options: &str,
+        repeats: Repeats,
+    ) -> Result<Timed<Finished>> {
         let mut peak_bytes = 0.0;
         repeats.median(|| {
             let folder = TempDir::new()?;
             let out = folder.path().join("out");
-            let mut command = vec![self.0.as_path(), Path::new("align")];
-            command.extend(tables.iter().map(PathBuf::as_path));
+            let mut command = vec![self.0.as_path(), Path::new(subcommand)];
+            command.extend(paths.iter().map(PathBuf::as_path));
             command.extend(options.split_whitespace().map(Path::new));
             command.extend([Path::new("--out"), &out]);
             let usage: Usage = python::call("launch", &json!(command))?;
             if usage.status != 0 {
                 let (status, errors) = (usage.status, usage.errors.trim());
-                return Err(
-                    format!("ucoot align {options} ended with status {status}: {errors}").into(),
-                );
+                return Err(format!(
+                    "ucoot {subcommand} {options} ended with status {status}: {errors}"
+                )
+                .into());
             }
             peak_bytes = usage.peak_bytes.max(peak_bytes);
             let summary = serde_json::from_slice(&std::fs::read(out.join("summary.json"))?)?;

@@ -102,13 +102,16 @@ impl Data {
         self
     }
 
-    /// `count` rows drawn with replacement, given noise of this deviation and scaled to length 1.
+    /// `count` rows drawn with replacement, and [`blurred`](Self::blurred).
     pub fn resampled(&self, count: usize, noise: f64, rng: &mut StdRng) -> Self {
         let rows: Vec<_> = (0..count).map(|_| rng.random_range(0..self.rows)).collect();
+        self.select_rows(&rows).blurred(noise, rng)
+    }
+
+    /// The rows, given noise of this deviation and scaled to length 1.
+    pub fn blurred(&self, noise: f64, rng: &mut StdRng) -> Self {
         let noisy = |row: &[f64], k: usize| row[k] + noise * rng.sample::<f64, _>(StandardNormal);
-        self.select_rows(&rows)
-            .map_rows(self.columns, noisy)
-            .unit_rows()
+        self.map_rows(self.columns, noisy).unit_rows()
     }
 
     /// Adds `count` unlabelled rows of values drawn uniformly from 0 to `largest`.

@@ -22,6 +22,9 @@ const LONGEST_RUN: usize = 1024;
 const MAX_PARTS: usize = 1 << 18;
 /// Up to this many items on a side, a software adapter's workgroup is one vector register of threads.
 const SHORT: usize = 2048;
+/// A pass over up to this many tiles costs little more than its launches, and is made in this many bands.
+const BANDED_TILES: usize = 1 << 18;
+const BANDS: usize = 64;
 /// The threads in a workgroup of the kernels on tensors.
 const PLAIN_UNITS: usize = 64;
 
@@ -35,6 +38,15 @@ pub struct Placement {
     pub groups: usize,
     /// In trips by one thread. That of a wide instruction is the whole budget.
     pub cost: usize,
+}
+
+/// How a pass is made in one launch, where each workgroup sweeps some rows of tiles both ways.
+#[derive(Clone, Copy, Debug)]
+pub struct Bands {
+    pub count: usize,
+    pub rows: usize,
+    /// Along the rows, and along the columns.
+    pub lanes: [usize; 2],
 }
 
 #[derive(Clone)]
@@ -128,6 +140,26 @@ impl Hardware {
             lanes,
             self.place(sums * lanes, terms.div_ceil(lanes) * trips),
         )
+    }
+
+    /// The bands for a matrix of so many tiles, if it is too large for one workgroup and small enough for few.
+    pub fn bands(&self, [rows, columns]: [usize; 2]) -> Option<Bands> {
+        let each = rows.div_ceil(self.groups.min(BANDS));
+        let lanes = |sums: usize, terms: usize| {
+            let busy = (self.units / sums).min(terms / 8);
+            busy.max(terms.div_ceil(LONGEST_RUN))
+        };
+        let bands = Bands {
+            count: rows.div_ceil(each),
+            rows: each,
+            lanes: [lanes(each, columns), lanes(columns, each)],
+        };
+        // One workgroup adds the bands up.
+        let joining = self.narrow(columns, bands.count * bands.lanes[1]).cost;
+        ((NARROW + 1..=BANDED_TILES).contains(&(rows * columns))
+            && bands.count >= 8
+            && joining <= NARROW)
+            .then_some(bands)
     }
 
     pub fn upload<T: bytemuck::NoUninit>(&self, values: &[T]) -> Handle {

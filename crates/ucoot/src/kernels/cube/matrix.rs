@@ -101,7 +101,12 @@ impl Fold {
     }
 
     pub fn record(&self, tape: &Tape) {
-        tape.push(self, tape.hardware().place(self.quads, 1 + self.lanes));
+        let placement = match self.bands {
+            0 => tape.hardware().place(self.quads, 1 + self.lanes),
+            // Bands are chosen so that this is short, and it then shares its launch.
+            _ => tape.hardware().narrow(self.quads, 1 + 2 * self.lanes),
+        };
+        tape.push(self, placement);
     }
 }
 
@@ -263,6 +268,7 @@ impl Cube {
             rows,
             columns,
             lanes,
+            band: 0,
         };
         self.tape.push(&instruction, placement);
         parts.into_iter().for_each(Lanes::join);

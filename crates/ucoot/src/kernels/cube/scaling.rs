@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::{
     Cube,
+    hardware::Placement,
     matrix::{Lanes, Matrix, Operand, View},
     shader::{
+        BUDGET,
         advance::{note, slot},
         code::{Advance, ColumnPeaks, ColumnSums, Fold, RowPeaks, RowSums, WeighRows},
     },
@@ -91,7 +93,14 @@ impl Cube {
             bound,
         };
         tape.push(&along_rows, placement);
-        let weighed = self.weigh(pass, [parts[0].at, rows], parts[1].at, lanes, sums);
+        let lanes = WeighRows {
+            lane_peaks: parts[0].at,
+            peak_stride: rows,
+            lane_sums: parts[1].at,
+            lanes,
+            ..WeighRows::default()
+        };
+        let weighed = self.weigh(pass, lanes, None, sums);
 
         let (lanes, placement) = tape.hardware().split(columns, rows, 2 + depth);
         let [totals, peaks] =
@@ -119,10 +128,29 @@ impl Cube {
         peaks.join_with(|fold| Fold { largest: 1, ..fold });
     }
 
+    /// In [bands](super::Hardware::bands) where it can, which takes one launch for both sweeps.
     fn reread(&self, pass: &Pass<Self>, kernel: View, sums: &Sums<Vector>) {
         let (tape, matrix, [rows, columns]) = (&self.tape, kernel.at, kernel.tiles());
-        let (lanes, placement) = tape.hardware().split(rows, columns, 1);
-        let parts = [0, 1].map(|_| tape.block(lanes * rows));
+        let bands = tape.hardware().bands([rows, columns]);
+        let (band, count) = bands.map_or((0, 1), |bands| (bands.rows, bands.count));
+        // What follows the first of them costs nothing, so that the launch goes on.
+        let [across, down] = match bands {
+            Some(bands) => [0, 1].map(|k| {
+                (
+                    bands.lanes[k],
+                    Placement {
+                        groups: count,
+                        cost: [BUDGET, 0][k],
+                    },
+                )
+            }),
+            None => [(rows, columns), (columns, rows)]
+                .map(|(sums, terms)| tape.hardware().split(sums, terms, 1)),
+        };
+        let (parts, masses) = (
+            [0, 1].map(|_| tape.block(across.0 * rows)),
+            tape.block(2 * count),
+        );
         let along_rows = RowSums {
             matrix,
             weights: pass.scaling.at,
@@ -130,39 +158,49 @@ impl Cube {
             squares: parts[1].at,
             rows,
             columns,
-            lanes,
+            lanes: across.0,
+            band,
         };
-        tape.push(&along_rows, placement);
-        let weighed = self.weigh(pass, [sums.row_peaks.at, 0], parts[0].at, lanes, sums);
+        tape.push(&along_rows, across.1);
+        let lanes = WeighRows {
+            lane_peaks: sums.row_peaks.at,
+            lane_sums: parts[0].at,
+            lanes: across.0,
+            band,
+            masses: masses.at,
+            ..WeighRows::default()
+        };
+        let weighed = self.weigh(pass, lanes, bands.map(|_| down.1), sums);
 
-        let (lanes, placement) = tape.hardware().split(columns, rows, 1);
-        let totals = Lanes::new(tape, sums.columns.at, columns, lanes);
+        let totals = Lanes::new(tape, sums.columns.at, columns, count * down.0);
         let along_columns = ColumnSums {
             matrix,
             weights: weighed.weights.at,
             sums: totals.at,
             rows,
             columns,
-            lanes,
+            lanes: down.0,
+            band,
         };
-        tape.push(&along_columns, placement);
-        totals.join();
+        tape.push(&along_columns, down.1);
+        let (bands, masses) = (bands.map_or(0, |_| count), masses.at);
+        totals.join_with(|fold| Fold {
+            bands,
+            masses,
+            ..fold
+        });
     }
 
+    /// The row update from the sums in `lanes`. It is on one workgroup unless it has a `placement`.
     fn weigh(
         &self,
         pass: &Pass<Self>,
-        [lane_peaks, peak_stride]: [usize; 2],
-        lane_sums: usize,
-        lanes: usize,
+        lanes: WeighRows,
+        placement: Option<Placement>,
         sums: &Sums<Vector>,
     ) -> Weighed {
         let [weights, lifts] = [0, 1].map(|_| Vector::new(&self.tape, pass.base.len));
         let instruction = WeighRows {
-            lane_peaks,
-            peak_stride,
-            lane_sums,
-            lanes,
             base: pass.base.at,
             peaks: sums.row_peaks.at,
             logs: sums.row_logs.at,
@@ -170,9 +208,13 @@ impl Cube {
             lifts: lifts.at,
             height: pass.base.len,
             damping: single(pass.damping),
+            ..lanes
         };
-        let placement = self.tape.hardware().narrow(pass.base.quads(), 2 + lanes);
-        self.tape.push(&instruction, placement);
+        let narrow = self
+            .tape
+            .hardware()
+            .narrow(pass.base.quads(), 2 + lanes.lanes);
+        self.tape.push(&instruction, placement.unwrap_or(narrow));
         Weighed { weights, lifts }
     }
 }

@@ -3,7 +3,8 @@
 //! Addresses count quads of the device's memory. So do `rows`, `columns` and `depth`: a matrix is made
 //! of tiles of four rows by one quad, and whatever pads it or a vector is zero. A `len`, `height` or
 //! `width` counts entries. With several `lanes`, a sum is split among that many threads, and each
-//! leaves a partial result of its own, one after the other.
+//! leaves a partial result of its own, one after the other. With a `band`, each workgroup keeps to that
+//! many `rows` of its own, so such instructions can follow each other in one launch.
 
 use cubecl::prelude::*;
 
@@ -73,8 +74,8 @@ instructions! {
     3 => Normalize { logs, values, shares, len; }
 
     /// `out = keep · out + weight · Σ lanes`, within `bound` before the weight. With `largest`, the
-    /// lanes' maximum stands for their sum.
-    16 => Fold { largest, out, source, quads, lanes; keep, weight, bound }
+    /// lanes' maximum stands for their sum. With `bands`, each one's lanes count by its share of the `masses`.
+    16 => Fold { largest, out, source, quads, lanes, bands, masses; keep, weight, bound }
     /// `out = keep · out + weight · left · right`, with the depth split among the lanes.
     17 => Product { out, left, right, rows, columns, depth, lanes; keep, weight }
     18 => Transpose { out, source, rows, columns; }
@@ -82,18 +83,20 @@ instructions! {
     /// [`spread`]. Reports each workgroup's part of `Σ P log P` and of the distance to `previous`.
     19 => Spread { kind, matrix, by_row, by_column, previous, height, width, slot; }
     /// `matrix · weights` and `(matrix ∘ matrix) · weights`.
-    20 => RowSums { matrix, weights, sums, squares, rows, columns, lanes; }
-    /// `weights · matrix`.
-    21 => ColumnSums { matrix, weights, sums, rows, columns, lanes; }
+    20 => RowSums { matrix, weights, sums, squares, rows, columns, lanes, band; }
+    /// `weights · matrix`. Each band has `lanes` of its own.
+    21 => ColumnSums { matrix, weights, sums, rows, columns, lanes, band; }
     /// Each row's largest exponent, and its sum against `scaling` relative to that. The exponent is
     /// `weight · left · right + absorbed`, with no `right` at a `depth` of 0.
     22 => RowPeaks {
         left, right, depth, absorbed, scaling, peaks, sums, rows, width, lanes; weight, bound
     }
     /// The row update. It joins the lanes of the rows' sums, and writes each row's peak, its log sum,
-    /// the scaling that gives the plan a mass of 1, and the log mass that its peak alone would get.
+    /// the scaling that gives the plan a mass of 1, and the log mass that its peak alone would get. A
+    /// band gets a mass of 1 by itself, and leaves what it had in `masses`.
     23 => WeighRows {
-        lane_peaks, peak_stride, lane_sums, lanes, base, peaks, logs, weights, lifts, height; damping
+        lane_peaks, peak_stride, lane_sums, lanes, base, peaks, logs, weights, lifts, height, band,
+        masses; damping
     }
     /// The kernel's column sums against `weights`, from the exponent as in [`RowPeaks`]. With `store`,
     /// it also writes the kernel.

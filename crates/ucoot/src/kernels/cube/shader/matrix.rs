@@ -21,10 +21,21 @@ fn blend(memory: &mut [Quad], at: usize, keep: f32, term: Quad) {
 #[cube]
 pub fn run_fold(memory: &mut [Quad], op: &Fold, team: &Team) {
     let largest = op.largest != 0;
+    let mut whole = LogSum::empty();
+    for band in 0..op.bands {
+        whole.add(
+            memory[op.masses + 2 * band],
+            memory[op.masses + 2 * band + 1],
+        );
+    }
     for q in range_stepped(team.first, op.quads, team.step) {
         let mut sum = splat(select(largest, LOWEST, 0.0));
         for lane in 0..op.lanes {
-            let part = memory[op.source + lane * op.quads + q];
+            let mut part = memory[op.source + lane * op.quads + q];
+            if op.bands != 0 {
+                let mass = op.masses + 2 * (lane * op.bands / op.lanes);
+                part *= cut_exp(memory[mass] - whole.top) * memory[mass + 1] / whole.sum;
+            }
             sum = select(largest, max(sum, part), sum + part);
         }
         blend(
@@ -103,9 +114,10 @@ pub fn run_spread(memory: &mut [Quad], board: &mut Board, op: &Spread, team: &Te
 #[cube]
 pub fn run_row_sums(memory: &mut [Quad], op: &RowSums, team: &Team) {
     // Neighbouring threads take neighbouring tiles of one row, which a GPU reads in one go.
-    for job in range_stepped(team.first, op.rows * op.lanes, team.step) {
-        let i = job / op.lanes;
-        let lane = job - i * op.lanes;
+    let span = Span::of(op.rows, op.band, team);
+    for job in range_stepped(span.team.first, span.rows * op.lanes, span.team.step) {
+        let i = span.start + job / op.lanes;
+        let lane = job % op.lanes;
         let mut sums = splat(0.0);
         let mut squares = splat(0.0);
         for j in range_stepped(lane, op.columns, op.lanes) {
@@ -125,14 +137,16 @@ pub fn run_row_sums(memory: &mut [Quad], op: &RowSums, team: &Team) {
 
 #[cube]
 pub fn run_column_sums(memory: &mut [Quad], op: &ColumnSums, team: &Team) {
-    for job in range_stepped(team.first, op.lanes * op.columns, team.step) {
+    let span = Span::of(op.rows, op.band, team);
+    let jobs = op.lanes * op.columns;
+    for job in range_stepped(span.team.first, jobs, span.team.step) {
         let lane = job / op.columns;
         let j = job - lane * op.columns;
         let mut sums = splat(0.0);
-        for i in range_stepped(lane, op.rows, op.lanes) {
+        for i in range_stepped(span.start + lane, span.start + span.rows, op.lanes) {
             let rows = tile::load(&*memory, op.matrix, op.columns, i, j);
             sums += tile::mix(splat(0.0), memory[op.weights + i], &rows);
         }
-        memory[op.sums + job] = sums;
+        memory[op.sums + span.band * jobs + job] = sums;
     }
 }

@@ -81,9 +81,11 @@ pub fn run_row_peaks(memory: &mut [Quad], op: &RowPeaks, team: &Team) {
 #[cube]
 pub fn run_weigh_rows(memory: &mut [Quad], board: &mut Board, op: &WeighRows, team: &Team) {
     let rows = quads(op.height);
+    let span = Span::of(rows, op.band, team);
+    let first = span.start + span.team.first;
     let damping = splat(op.damping);
     let mut masses = LogSum::empty();
-    for i in range_stepped(team.first, rows, team.step) {
+    for i in range_stepped(first, span.start + span.rows, span.team.step) {
         let mut row = LogSum::empty();
         for lane in 0..op.lanes {
             let top = memory[op.lane_peaks + lane * op.peak_stride + i];
@@ -100,7 +102,11 @@ pub fn run_weigh_rows(memory: &mut [Quad], board: &mut Board, op: &WeighRows, te
         memory[op.lifts + i] = mass;
     }
     let whole = masses.joined(board);
-    for i in range_stepped(team.first, rows, team.step) {
+    if op.band != 0 && UNIT_POS == 0 {
+        memory[op.masses + 2 * span.band] = whole.top;
+        memory[op.masses + 2 * span.band + 1] = whole.sum;
+    }
+    for i in range_stepped(first, span.start + span.rows, span.team.step) {
         let mask = within(i, op.height);
         let sum = memory[op.weights + i];
         let mass = memory[op.lifts + i];

@@ -28,6 +28,33 @@ pub struct Team {
     pub step: usize,
 }
 
+/// The rows that a workgroup has a part in, and the team that shares them.
+#[derive(CubeType)]
+pub struct Span {
+    pub band: usize,
+    pub start: usize,
+    pub rows: usize,
+    pub team: Team,
+}
+
+#[cube]
+impl Span {
+    /// This workgroup's own `band` of the `rows`. At 0 it is all of them, for the whole `team`.
+    pub fn of(rows: usize, band: usize, team: &Team) -> Span {
+        let is_own = band != 0;
+        let start = CUBE_POS_X as usize * band;
+        Span {
+            band: select(is_own, CUBE_POS_X as usize, 0usize),
+            start,
+            rows: select(is_own, min(band, rows - start), rows),
+            team: Team {
+                first: select(is_own, UNIT_POS as usize, team.first),
+                step: select(is_own, CUBE_DIM as usize, team.step),
+            },
+        }
+    }
+}
+
 #[cube]
 pub fn splat(value: f32) -> Quad {
     Quad::new(value)
