@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::{
     batch::{Batch, item},
     gradient,
+    solve::value,
 };
 use crate::{
     Axis, Error, Metric, Result, Side, Solution,
@@ -83,14 +84,7 @@ fn largest(dtype: DType) -> f64 {
 
 /// What each item's plans are stationary for, if `dtype` can hold it.
 fn values(solutions: &[Solution], dtype: DType) -> Result<Vec<f64>> {
-    let values = solutions.iter().map(|solution| {
-        if solution.sensitivity.of_energy {
-            solution.energy()
-        } else {
-            solution.objective()
-        }
-    });
-    let values: Vec<f64> = values.collect();
+    let values: Vec<f64> = solutions.iter().map(value).collect();
     if values.iter().any(|value| value.abs() > largest(dtype)) {
         return Err(Error::Overflow { what: "the loss" });
     }
