@@ -232,7 +232,7 @@ fn a_model_serialises_and_a_broken_one_is_refused() {
                     .len(),
                 40
             );
-            assert!(path.ends_with("steps") || path.ends_with("recipe"));
+            assert!(path.ends_with("view/points") || path.ends_with("view/values"));
         }
     });
 }

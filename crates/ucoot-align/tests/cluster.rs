@@ -55,8 +55,11 @@ fn passes_in_chunks_give_the_result_of_one_process() {
         align(Some(&Chunks { lost: 0 })).unwrap(),
     );
     assert!(spread.solution().landmarks().is_some());
-    let ratio = spread.solution().objective() / alone.solution().objective();
-    assert!((ratio - 1.0).abs() < 1e-9, "{ratio}");
+    let [first, second] = [&alone, &spread].map(|alignment| alignment.solution().history());
+    assert_eq!(first.len(), second.len());
+    let error = |round: usize| (first[round].objective / second[round].objective - 1.0).abs();
+    // One round differs by the order of its sums. A row's partners are in f32, which later ones inherit.
+    assert!(error(0) < 1e-12 && error(first.len() - 1) < f32::EPSILON.into());
     let [expected, found] = [&alone, &spread].map(|alignment| {
         let matches = alignment.matches(Side::Source, Axis::Samples);
         Vec::from_iter(matches.map(|row| row.partner))

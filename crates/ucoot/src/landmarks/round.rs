@@ -251,7 +251,8 @@ impl<'a> Refinement<'a> {
         image[..count].iter_mut().for_each(|log| *log -= level);
         let mut weights = shares.clone();
         weights.resize(image.len(), 1.0);
-        let mixed = self.mixer.next(&point, image.clone(), &weights);
+        let objective = last.value.map_or(f64::MAX, |value| value.score);
+        let mixed = self.mixer.next(&point, objective, &image, &weights);
         round.set_logits(&mixed);
 
         let moves = mixed.iter().zip(&image).zip(shares);
