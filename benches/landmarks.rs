@@ -94,6 +94,7 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
             "Features matched",
             "FOSCTTM",
             "Rare labels right",
+            "The same, exact",
             "Above the exact objective",
             "`apply`, rows a second",
         ],
@@ -106,29 +107,21 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
         let task = Task::new(&local_config(&citeseq), &tables.each_ref())?;
         // The limit keeps the dense plan from being written.
         let mut arguments = format!("{settings} --max-memory {}M", 1000 + rows / 250);
-        let exact = (rows <= exact_up_to).then(|| {
-            ucoot.align(
-                &task.inputs,
-                &format!("{arguments} --no-verdict --no-report"),
-                repeats,
-            )
-        });
-        let exact = exact.transpose()?.map(|run| number(&run, "/objective"));
         if !is_resampled {
             let path = task.inputs[0].with_file_name("labels.txt");
+            let labels = tables[0].labels.iter().flatten();
             fs::write(
                 &path,
-                String::from_iter(
-                    tables[0]
-                        .labels
-                        .iter()
-                        .flatten()
-                        .map(|class| format!("c{class}\n")),
-                ),
+                String::from_iter(labels.map(|class| format!("c{class}\n"))),
             )?;
             arguments += &format!(" --label-file {}", path.display());
         }
         drop(tables);
+        let exactly = format!("{arguments} --no-verdict --no-report");
+        let exact = (rows <= exact_up_to).then(|| ucoot.align(&task.inputs, &exactly, repeats));
+        let exact = exact
+            .transpose()?
+            .map(|run| (number(&run, "/objective"), rare_labels(&run.value)));
         arguments +=
             " --landmarks auto --save-model --score-pairs order --score-feature-pairs order";
         let run = ucoot.align(&task.inputs, &arguments, repeats)?;
@@ -161,7 +154,8 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
                 "the FOSCTTM is too high",
             ),
             rare_labels(&run.value).unwrap_or_default(),
-            exact.map_or_else(String::new, |exact| {
+            exact.clone().and_then(|(_, rare)| rare).unwrap_or_default(),
+            exact.map_or_else(String::new, |(exact, _)| {
                 cell(
                     objective <= exact * (1.0 + GOALS[0]),
                     show::excess(objective, exact),
@@ -170,7 +164,7 @@ fn run(options: &Options, checks: &mut Checks) -> Result<()> {
             }),
             format!(
                 "{} in {}",
-                show::digits(rows as f64 / applied.seconds, 2),
+                show::digits(rows as f64 / number(&applied, "/seconds"), 2),
                 show::megabytes(applied.value.peak_bytes)
             ),
         ]);

@@ -55,9 +55,9 @@ pub struct ReadOptions {
     /// Keep only this many features, those of the largest variance, in their original order.
     pub top_features: Option<usize>,
     /// Without [`top_features`](Self::top_features), keep the 2,000 most variable features of a
-    /// sparse table of more than 2^28 cells, with a warning.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub reduce_sparse: bool,
+    /// sparse table that has more cells than this, with a warning.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reduce_sparse_above: Option<usize>,
     /// The most bytes that reading may take. Default: [`DEFAULT_MAX_MEMORY`].
     pub max_memory: Option<u64>,
     /// Accept positive infinity, which forbids a pair in a linear cost.

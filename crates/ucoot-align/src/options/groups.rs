@@ -133,11 +133,14 @@ impl SolverOptions {
         config
     }
 
-    /// Whether a very large sparse table is cut down unasked. Others are solved as they are given.
-    pub(crate) fn reduces_sparse_tables(&self) -> bool {
-        self.landmarks.map_or(self.method == Method::Auto, |given| {
-            given != Landmarks::None
-        })
+    /// The cells from which a sparse table is cut down unasked: 2 GiB when dense if an approximate or
+    /// automatic answer was asked for, and otherwise 8 GiB.
+    pub(crate) fn reduce_sparse_above(&self) -> Option<usize> {
+        match self.landmarks {
+            Some(Landmarks::None) => None,
+            None if self.method != Method::Auto => Some(1 << 30),
+            _ => Some(1 << 28),
+        }
     }
 }
 

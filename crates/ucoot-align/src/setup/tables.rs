@@ -45,7 +45,7 @@ impl Job {
     pub fn set_matrix(&mut self, side: Side, matrix: Matrix) -> Result<()> {
         let (given, mut options) = (self.reading.table(side).read, ReadOptions::default());
         (options.missing, options.top_features) = (given.missing, given.top_features);
-        options.reduce_sparse = self.solver.reduces_sparse_tables();
+        options.reduce_sparse_above = self.solver.reduce_sparse_above();
         options.max_memory = Some(Budget::new(self.solver.max_memory.map(Size::get))?.left());
         let table = matrix.into_table(&options.with_prefix(&given.prefix))?;
         *match side {
@@ -129,7 +129,7 @@ fn read_both(inputs: [Input<Table>; 2], job: &Job, max_memory: u64) -> Result<[T
     let config = job.solver.config();
     let read = |input, side, max_memory| {
         let mut options = job.reading.table(side).read;
-        options.reduce_sparse = job.solver.reduces_sparse_tables();
+        options.reduce_sparse_above = job.solver.reduce_sparse_above();
         // The reader would take an infinite distance for a fault in the file.
         options.allow_infinite =
             config.method.uses_metric() && config.metric == Metric::Precomputed;

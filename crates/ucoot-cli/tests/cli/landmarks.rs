@@ -73,3 +73,16 @@ fn what_needs_every_pair_is_refused() {
         false
     );
 }
+
+#[test]
+fn a_huge_sparse_table_is_reduced_unless_an_exact_solve_is_asked_for() {
+    let folder = Folder::with_twins();
+    let entries = (1..=600).map(|row| format!("{row} {} {}\n", 1000 * row, 1 + row % 7));
+    let header = "%%MatrixMarket matrix coordinate real general\n600 2000000 600\n";
+    folder.write("wide.mtx", header.to_owned() + &String::from_iter(entries));
+    let line = "align wide.mtx b.csv --search local --no-report --max-memory 1G";
+    let summary = folder.json(line);
+    assert_eq!(summary["source"]["features"], 2000);
+    assert_mentions(&summary["warnings"].to_string(), &["most variable"]);
+    folder.refuses(&format!("{line} --landmarks none"), &["--max-memory"]);
+}

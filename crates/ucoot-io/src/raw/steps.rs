@@ -8,10 +8,8 @@ use crate::places::Places;
 use crate::table::name_or_index;
 use crate::{Result, Table, variance};
 
-/// What [`ReadOptions::reduce_sparse`](crate::ReadOptions::reduce_sparse) keeps, and of a table of
-/// how many cells: 2 GiB when dense.
+/// What [`reduce_sparse_above`](crate::ReadOptions::reduce_sparse_above) keeps.
 const REDUCED_FEATURES: usize = 2000;
-const REDUCED_ABOVE: usize = 1 << 28;
 
 impl Raw {
     pub(crate) fn into_table(mut self, input: &Input) -> Result<Table> {
@@ -51,17 +49,16 @@ impl Raw {
     /// How many features to keep unasked, with a warning.
     fn reduce(&mut self, input: &Input) -> Option<usize> {
         let (rows, columns) = (self.rows, self.columns);
-        let is_huge = columns > REDUCED_FEATURES && rows.saturating_mul(columns) > REDUCED_ABOVE;
-        (input.options.reduce_sparse && is_huge && matches!(self.data, Data::Sparse(_))).then(
-            || {
-                self.reading.warnings.push(format!(
-                "it is sparse and large ({rows} x {columns}), so only its {REDUCED_FEATURES} most \
-                 variable features were kept; {} sets how many",
-                input.flag("top-features")
-            ));
-                REDUCED_FEATURES
-            },
-        )
+        let is_huge = rows.saturating_mul(columns) > input.options.reduce_sparse_above?;
+        if !is_huge || columns <= REDUCED_FEATURES || !matches!(self.data, Data::Sparse(_)) {
+            return None;
+        }
+        self.reading.warnings.push(format!(
+            "it is sparse and large ({rows} x {columns}), so only its {REDUCED_FEATURES} most \
+             variable features were kept; {} sets how many",
+            input.flag("top-features")
+        ));
+        Some(REDUCED_FEATURES)
     }
 
     pub(crate) fn check_shape(&self, input: &Input) -> Result<()> {

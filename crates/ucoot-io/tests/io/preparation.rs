@@ -186,7 +186,7 @@ fn a_large_sparse_table_is_never_dense_at_full_width() {
         huge_sparse(2010).into_table(&options(LIMIT)),
         &["top-features"],
     );
-    let reducing = options(&format!("{LIMIT}; reduce-sparse = true"));
+    let reducing = options(&format!("{LIMIT}; reduce-sparse-above = 268435456"));
     let mut reduced = huge_sparse(2010).into_table(&reducing).unwrap();
     assert_eq!((reduced.columns(), &*reduced.column_name(0)), (2000, "30"));
     assert!(reduced.reading().warnings[0].contains("--source-top-features"));

@@ -1,5 +1,7 @@
 //! A row's best partner: an anchor, or a member of one of its likeliest landmarks.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +14,8 @@ use crate::{dense::Dense, kernels::best_column};
 
 /// The landmarks whose members a row is held against.
 const LIKELY: usize = 3;
+/// The anchors that are tested for a leader at once.
+const BLOCK: usize = 16;
 /// The most members of one landmark that can be partners, which keeps the time linear when many rows are equal.
 const MOST_MEMBERS: usize = 4096;
 
@@ -128,20 +132,27 @@ impl Matcher {
 
     pub fn likely(&self, placed: &Placed) -> Likely {
         let mut best = [(0, 0.0); LIKELY];
-        let blocks = placed.shares.chunks(16).zip(self.gains.chunks(16));
-        for (block, (shares, gains)) in blocks.enumerate() {
-            let scores = || shares.iter().zip(gains).map(|(share, gain)| share * gain);
-            // Few blocks hold a leader, and this test has no branch to mispredict.
-            let least = best[LIKELY - 1].1;
-            if scores().fold(false, |any, score| any | (score > least)) {
-                for (at, score) in scores().enumerate() {
-                    if score > best[LIKELY - 1].1 {
-                        best[LIKELY - 1] = (16 * block + at, score);
-                        best.sort_by(|a, b| b.1.total_cmp(&a.1));
-                    }
+        let offer = |best: &mut Likely, anchors: Range<usize>| {
+            for at in anchors {
+                let (score, mut place) = (placed.shares[at] * self.gains[at], LIKELY);
+                while place > 0 && score > best[place - 1].1 {
+                    place -= 1;
+                }
+                if place < LIKELY {
+                    best.copy_within(place..LIKELY - 1, place + 1);
+                    best[place] = (at, score);
                 }
             }
+        };
+        let [shares, gains] = [placed.shares, &self.gains].map(|all| all.as_chunks::<BLOCK>().0);
+        for (block, (shares, gains)) in shares.iter().zip(gains).enumerate() {
+            // Few blocks hold a leader, and this test has no branch to mispredict.
+            let least = best[LIKELY - 1].1;
+            if (0..BLOCK).fold(false, |any, k| any | (shares[k] * gains[k] > least)) {
+                offer(&mut best, BLOCK * block..BLOCK * (block + 1));
+            }
         }
+        offer(&mut best, BLOCK * gains.len()..self.gains.len());
         best.map(|(at, score)| (at, if score > 0.0 { placed.shares[at] } else { 0.0 }))
     }
 }
