@@ -144,6 +144,31 @@ fn a_row_is_matched_among_members_and_not_to_a_landmark() {
 }
 
 #[test]
+fn a_label_that_no_landmark_has_to_itself_is_carried_as_in_the_exact_plan() {
+    let source = Matrix::normal(1000, 6, &mut rng(4));
+    let (case, config) = (
+        Case::new(source.clone(), source),
+        strengths(INF, 0.1).with_method(Method::Ot),
+    );
+    let labels = Vec::from_iter((0..1000).map(|i| Some(usize::from(i % 20 == 0))));
+    let carried = |solution: &Solution| {
+        analysis::propagate_labels(solution.sample_plan(), Side::Source, &labels).unwrap()
+    };
+    let solution = solve(&case, &on(100, config.clone()));
+    let (found, exact) = (carried(&solution), carried(&solve(&case, &config)));
+    let rare = |found: &[Option<analysis::Prediction>]| {
+        let rows = found.iter().step_by(20);
+        rows.filter(|row| row.unwrap().label == 1).count()
+    };
+    assert!(rare(&exact) == 50 && rare(&found) >= 40, "{}", rare(&found));
+
+    let problem = Setup::single(burn::tensor::Device::flex()).problem(&case);
+    let model = Model::with_labels(&problem, &solution, [None, Some(&labels)]).unwrap();
+    let placed = model.place(Side::Source, problem.table(Side::Source).unwrap());
+    assert_eq!(placed.unwrap().labels.unwrap(), found);
+}
+
+#[test]
 fn the_automatic_method_matches_the_classes() {
     let class = |i: usize| [0, 0, 0, 0, 3, 3, 3, 7, 7, 11][i % 10];
     let solution = solve(

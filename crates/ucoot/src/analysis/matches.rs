@@ -3,7 +3,7 @@
 use burn::tensor::Tensor;
 
 use super::{check_labels, check_pairs};
-use crate::{Error, Plan, Result, Side, kernels::tensors};
+use crate::{Error, Plan, Result, Side, kernels::tensors, placing::Vote};
 
 /// The classes carried across a plan at a time, which keeps memory linear when every item is its own.
 const CLASSES_AT_ONCE: usize = 128;
@@ -18,6 +18,12 @@ pub struct Prediction {
     pub confidence: f64,
 }
 
+impl Prediction {
+    pub(crate) fn of((label, confidence): Vote) -> Self {
+        Self { label, confidence }
+    }
+}
+
 /// Labels each item of `onto` from the `labels` of the items opposite, which vote with their mass.
 /// An item that no labelled mass reaches gets `None`.
 pub fn propagate_labels(
@@ -27,6 +33,13 @@ pub fn propagate_labels(
 ) -> Result<Vec<Option<Prediction>>> {
     let [count, opposite] = [onto, onto.other()].map(|side| plan.shares(side).len());
     check_labels("labels", labels, opposite)?;
+    if let Some(landmarked) = plan.landmarked() {
+        let votes = landmarked.vote(onto.index(), labels).into_iter();
+        let both = votes.zip(plan.best_matches(onto)?);
+        return Ok(both
+            .map(|(vote, partner)| partner.and(vote).map(Prediction::of))
+            .collect());
+    }
     let (mut winners, mut totals) = (vec![(0, 0.0); count], vec![0.0; count]);
     for classes in classes_of(labels).chunks(CLASSES_AT_ONCE) {
         let members = membership(plan, labels, classes);
@@ -51,10 +64,7 @@ pub fn propagate_labels(
         }
     }
     let predict = |((label, vote), total): ((usize, f64), f64)| {
-        (total > 0.0).then(|| Prediction {
-            label,
-            confidence: vote / total,
-        })
+        (total > 0.0).then(|| Prediction::of((label, vote / total)))
     };
     Ok(winners.into_iter().zip(totals).map(predict).collect())
 }

@@ -2,12 +2,12 @@
 
 use burn::tensor::{DType, Tensor};
 
-use super::{Half, Model, Votes};
+use super::{Half, Model};
 use crate::{
     Axis, Error, Input, Method, Plan, Precision, Problem, Result, Side, Solution, SolverConfig,
     dense::{Dense, dot},
     kernels::tensors,
-    placing::{Anchors, Cost, Lens, Placer},
+    placing::{Anchors, Cost, Lens, Placer, Votes},
     prepare::{cost_of, lenses},
 };
 
@@ -101,7 +101,6 @@ fn of_landmarks(
     let landmarked = plan.landmarked().expect("the caller has looked");
     let half = |side: usize, lens: Lens| -> Result<Half> {
         let other = &landmarked.sides[1 - side];
-        let seat = |row: usize| (other.landmarks[row], other.parts[row]);
         Ok(Half {
             lens,
             placer: landmarked.placers[side].clone(),
@@ -109,7 +108,8 @@ fn of_landmarks(
             members: Some(landmarked.members[side].clone()),
             values: other.means(&tables[1 - side])?,
             shares: other.shares.clone(),
-            votes: labels[1 - side].map(|labels| Votes::new(labels, seat)),
+            votes: labels[1 - side].map(|labels| other.votes(labels)),
+            labels: labels[1 - side].map(<[_]>::to_vec),
         })
     };
     let [source, target] = lenses;
@@ -147,6 +147,7 @@ fn of_rows(
             values,
             shares: shares[other].to_vec(),
             votes: labels[other].map(|labels| Votes::new(labels, |row| (row, 1.0))),
+            labels: None,
         }
     };
     let ([first, second], [source, target]) = (lenses, rows);

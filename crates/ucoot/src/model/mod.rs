@@ -1,19 +1,16 @@
 //! A solution as a rule for rows that it has not seen.
 
 mod fit;
-mod votes;
 
 use burn::tensor::Tensor;
 use serde::{Deserialize, Deserializer, Serialize, de};
-
-use votes::Votes;
 
 use crate::{
     Error, Input, Match, Result, Side,
     analysis::Prediction,
     dense::{Dense, is_sound},
     kernels::tensors,
-    placing::{Lens, Matcher, Members, Placed, Placer, bands},
+    placing::{Ballot, Lens, Matcher, Members, Placed, Placer, Votes, bands},
 };
 
 /// Places new rows of either table, without solving again.
@@ -56,6 +53,9 @@ struct Half {
     values: Dense,
     shares: Vec<f64>,
     votes: Option<Votes>,
+    /// The label of each row opposite, if there are members.
+    #[serde(default)]
+    labels: Option<Vec<Option<usize>>>,
 }
 
 /// Where some rows belong. Each field has an entry or a row for each of them.
@@ -97,17 +97,18 @@ impl Model {
             Some(members) => Matcher::new(members.iter().map(Members::count)),
             None => Matcher::new(std::iter::repeat_n(1, half.partners)),
         };
+        let ballot = half.ballot();
         let answer = |row: &Placed| {
-            let label = half
-                .votes
-                .as_ref()
-                .and_then(|votes| votes.count(row.shares));
-            (
-                matcher.likely(row),
-                row.log_kept.exp(),
-                row.mean.to_vec(),
-                label,
-            )
+            let likely = matcher.likely(row);
+            let vote = match &ballot {
+                Some(ballot) => ballot.count(row, &likely),
+                None => half
+                    .votes
+                    .as_ref()
+                    .and_then(|votes| votes.count(row.shares)),
+            };
+            let label = vote.map(Prediction::of);
+            (likely, row.log_kept.exp(), row.mean.to_vec(), label)
         };
         let (mut best, mut kept, mut means, mut labels) = (vec![], vec![], vec![], vec![]);
         for band in bands(dims) {
@@ -140,6 +141,15 @@ impl Model {
 }
 
 impl Half {
+    fn ballot(&self) -> Option<Ballot<'_>> {
+        let voters = (&self.placer, self.members.as_deref()?);
+        Some(Ballot::new(
+            self.votes.as_ref()?,
+            voters,
+            self.labels.as_ref()?,
+        ))
+    }
+
     /// Whether its parts fit together, and with a table opposite of this `width`.
     fn is_sound(&self, width: usize) -> bool {
         let count = self.placer.count();
@@ -154,6 +164,10 @@ impl Half {
         self.lens.layout().is_some_and(fits)
             && self.values.is_sound([count, width])
             && is_sound(&self.shares, count)
+            && self
+                .labels
+                .as_ref()
+                .is_none_or(|labels| labels.len() == self.partners)
             && self
                 .votes
                 .as_ref()

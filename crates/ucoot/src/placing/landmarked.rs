@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use burn::tensor::Tensor;
 
-use super::{Members, Placer, Rows, bands};
+use super::{Ballot, Matcher, Members, Placed, Placer, Rows, Vote, Votes, bands};
 use crate::{
     Result,
     dense::{Dense, add_scaled},
@@ -35,6 +35,11 @@ impl Membership {
         }
         Ok(means)
     }
+
+    /// Each landmark's part in its members' `labels`.
+    pub fn votes(&self, labels: &[Option<usize>]) -> Votes {
+        Votes::new(labels, |row| (self.landmarks[row], self.parts[row]))
+    }
 }
 
 /// Every field is by side.
@@ -59,6 +64,20 @@ impl Landmarked {
             projected.extend(rows.into_iter().flatten());
         }
         Ok(Dense::new(projected, dims))
+    }
+
+    /// For each row of `onto`, its partners' vote among the `labels` of the rows opposite.
+    pub fn vote(&self, onto: usize, labels: &[Option<usize>]) -> Vec<Option<Vote>> {
+        let (placer, members) = (&self.placers[onto], &self.members[onto][..]);
+        let votes = self.sides[1 - onto].votes(labels);
+        let ballot = Ballot::new(&votes, (placer, members), labels);
+        let (sweep, rows) = (placer.sweep(None), &self.sides[onto].rows);
+        let matcher = Matcher::new(members.iter().map(Members::count));
+        let vote = |row: &Placed| ballot.count(row, &matcher.likely(row));
+        let bands = rows.bands();
+        bands
+            .flat_map(|band| sweep.map(&rows.points(band), vote))
+            .collect()
     }
 
     /// Some rows, each of which sums to 1.

@@ -104,6 +104,10 @@ impl Members {
         self.rows.len()
     }
 
+    pub fn rows(&self) -> &[usize] {
+        &self.rows
+    }
+
     /// Whether members from outside are among `count` rows, and suit points of this `width`.
     pub fn is_sound(&self, count: usize, width: usize) -> bool {
         self.slopes.len() == self.rows.len() * (width + 1)
@@ -158,6 +162,14 @@ impl Matcher {
 }
 
 impl Placer {
+    /// The log of what `members` draw from `point` over what their landmark does, and each one's part of that.
+    pub(super) fn member_parts(&self, members: &Members, point: &[f64]) -> (f64, Vec<f32>) {
+        let left = Vec::from_iter(self.coordinates(point).map(|x| x as f32));
+        let mut parts = Vec::new();
+        let (_, logit, part) = best_column(&left, &members.slopes, &mut parts);
+        (logit - part.ln(), parts)
+    }
+
     /// For each of `points`, its best partner and that one's share, which is 0 if it has none.
     pub fn best_members(
         &self,

@@ -9,9 +9,11 @@ mod landmarked;
 mod lens;
 mod members;
 mod placer;
+mod votes;
 
 pub(crate) use cost::{Cost, Rule};
 pub(crate) use landmarked::{Landmarked, Membership};
 pub(crate) use lens::{Layout, Lens, Rows, bands};
 pub(crate) use members::{Enroller, Likely, Matcher, Members};
 pub(crate) use placer::{Anchors, Placed, Placer, Sweep};
+pub(crate) use votes::{Ballot, Vote, Votes};

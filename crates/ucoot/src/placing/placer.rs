@@ -44,6 +44,7 @@ pub(crate) struct Placer {
 
 /// One row, placed.
 pub(crate) struct Placed<'a> {
+    pub point: &'a [f64],
     /// The part of its mass that each anchor takes.
     pub shares: &'a [f32],
     /// The log of `Σ weight · exp((potential - cost) / ε)` over the anchors.
@@ -207,6 +208,7 @@ impl Sweep<'_> {
                 let log_sum = (total.log_sum - common).max(-1e300);
                 let log_kept = placer.damping * log_sum - placer.level;
                 let placed = Placed {
+                    point: points.row(row),
                     shares: tile.shares(at),
                     log_sum,
                     log_kept: log_kept.clamp(LOG_KEPT[0], LOG_KEPT[1]),

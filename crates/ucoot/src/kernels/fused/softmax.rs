@@ -208,7 +208,7 @@ fn softmax<S: Simd>(simd: S, row: &mut [f32], count: usize) -> Total {
 }
 
 /// The highest of `left · right`, with its column and its share of their softmax. `right` is row-major, and
-/// `scores` is room to work in.
+/// `scores` is left with every column's share.
 pub(crate) fn best_column(left: &[f32], right: &[f32], scores: &mut Vec<f32>) -> (usize, f64, f64) {
     let count = right.len() / left.len();
     scores.clear();
