@@ -47,29 +47,25 @@ fn distance(first: &[f64], second: &[f64]) -> f64 {
 }
 
 impl Round {
-    /// The target's logs, and then any slope of the geometry in their units.
-    fn logits(&mut self) -> Vec<f64> {
+    /// The entries of any slope of the geometry, and what puts them in the units of a logit.
+    fn slope(&mut self) -> (impl Iterator<Item = &mut f64>, f64) {
         let gain = self.cost.rule.weights[1] / self.cost.entropy();
-        let slope = self
-            .cost
-            .rule
-            .slope
-            .iter_mut()
-            .flat_map(Moments::entries_mut);
-        let logs = self.logs[1].iter().copied();
-        logs.chain(slope.map(|entry| gain * *entry)).collect()
+        let slope = self.cost.rule.slope.iter_mut();
+        (slope.flat_map(Moments::entries_mut), gain)
+    }
+
+    /// The target's logs, and then the slope.
+    fn logits(&mut self) -> Vec<f64> {
+        let mut logits = self.logs[1].clone();
+        let (slope, gain) = self.slope();
+        logits.extend(slope.map(|entry| gain * *entry));
+        logits
     }
 
     fn set_logits(&mut self, logits: &[f64]) {
-        let gain = self.cost.rule.weights[1] / self.cost.entropy();
         let (logs, rest) = logits.split_at(self.logs[1].len());
         self.logs[1] = logs.to_vec();
-        let slope = self
-            .cost
-            .rule
-            .slope
-            .iter_mut()
-            .flat_map(Moments::entries_mut);
+        let (slope, gain) = self.slope();
         for (entry, logit) in slope.zip(rest).filter(|_| gain > 0.0) {
             *entry = logit / gain;
         }

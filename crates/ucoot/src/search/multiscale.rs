@@ -53,25 +53,27 @@ pub(super) fn is_faster_tiled(prepared: &Prepared) -> bool {
         && coarsener(prepared).is_some()
 }
 
-/// The search for a problem on landmarks. The passes that follow make further starts next to free.
+/// The search for a problem on landmarks. The passes that follow make further starts next to free. They
+/// are thousands of small steps, so they run on the `host`, where none waits for a `device`.
 pub(crate) fn on_landmarks(
     prepared: &Prepared,
-    engines: &dyn Engines,
+    [host, device]: [&dyn Engines; 2],
     monitor: &mut Monitor,
 ) -> Result<Solution, Halt> {
     let config = &prepared.config;
     let steps = super::steps(config.search, config.search_budget).max(2 + FREE_STARTS);
-    let prepared = fitted(Cow::Borrowed(prepared), engines)?;
+    let prepared = fitted(Cow::Borrowed(prepared), device)?;
     let [[rows, _], [columns, _]] = prepared.dims();
     let mut start = None;
     let coarsener = Coarsener::new(&prepared, Axis::Samples);
     if let Some(mut coarsener) = coarsener.filter(|_| rows * columns > 2 * COARSEST * COARSEST) {
         let coarse = coarsener.problem([COARSEST; 2])?;
-        let mut explorer = Explorer::new(&coarse, engines.open(&coarse)?, monitor);
+        let mut explorer = Explorer::new(&coarse, host.open(&coarse)?, monitor);
         (explorer.prefix, explorer.checkpoints) = (format!("{COARSEST} centres: "), false);
-        explore(&mut explorer, engines, 0..steps)?;
+        explore(&mut explorer, host, 0..steps)?;
         start = Some(explorer.best_start()?);
     }
+    let engines = if start.is_some() { device } else { host };
     let mut explorer = Explorer::new(&prepared, engines.open(&prepared)?, monitor);
     explorer.prefix = format!("{rows} x {columns} landmarks: ");
     match start {

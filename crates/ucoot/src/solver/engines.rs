@@ -85,10 +85,27 @@ enum Form {
 }
 
 pub(super) struct Engines {
-    pub arithmetic: Arithmetic,
+    arithmetic: Arithmetic,
+    on_host: bool,
 }
 
 impl Engines {
+    /// On the problem's own device.
+    pub fn new(arithmetic: Arithmetic) -> Self {
+        Self {
+            arithmetic,
+            on_host: false,
+        }
+    }
+
+    /// The same on the fused kernels, wherever the problem is.
+    pub fn on_host(&self) -> Self {
+        Self {
+            on_host: true,
+            ..*self
+        }
+    }
+
     /// The kernels for a problem, and whether they have room to store its sample plan.
     fn choose(&self, prepared: &Prepared) -> Result<(Form, bool)> {
         let (config, single) = (&prepared.config, self.arithmetic == Arithmetic::Single);
@@ -100,7 +117,7 @@ impl Engines {
         };
         // A precision that was raised unasked is always on the host, since the device may lack f64.
         let raised = !single && prepared.precision == Precision::F32;
-        if raised || runs_fused(&prepared.device, config) {
+        if raised || self.on_host || runs_fused(&prepared.device, config) {
             return Ok((Form::Fused, size(false).stores_sample_plan(config)?));
         }
         let Some(capacity) = Capacity::of(&prepared.device) else {

@@ -122,7 +122,11 @@ fn search(
             Ok(solution)
         }
         None if is_plain => search::run(problem, start, engines, progress),
-        None => search::on_landmarks(problem, engines, &mut Monitor::new(progress)),
+        None => search::on_landmarks(
+            problem,
+            [&engines.on_host(), engines],
+            &mut Monitor::new(progress),
+        ),
     })?;
     Ok((solution, moments))
 }

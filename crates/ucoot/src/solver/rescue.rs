@@ -20,7 +20,7 @@ pub(super) fn solve_precisely(
         Arithmetic::Double
     };
     loop {
-        arithmetic = match attempt(&Engines { arithmetic }) {
+        arithmetic = match attempt(&Engines::new(arithmetic)) {
             Ok(mut solution) => {
                 if solution.precision != asked {
                     solution.warnings.push(Warning::PrecisionRaised);
