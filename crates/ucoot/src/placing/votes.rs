@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Likely, Members, Placed, Placer};
+use crate::kernels::Vector;
 
 /// The class that a row receives, and its part of the labelled mass.
 pub(crate) type Vote = (usize, f64);
@@ -124,18 +125,17 @@ impl<'a> Ballot<'a> {
 
         let weigh = |&(at, share): &(usize, f32)| {
             let (log_sum, parts) = self.placer.member_parts(&self.members[at], row.point);
-            (at, log_sum + f64::from(share).ln(), parts)
+            (log_sum + f64::from(share).ln(), parts)
         };
-        let weighed: Vec<_> = near().map(weigh).collect();
-        let top = weighed.iter().fold(f64::MIN, |top, own| top.max(own.1));
-        let total: f64 = weighed.iter().map(|own| (own.1 - top).exp()).sum();
+        let (mut logs, parts): (Vec<f64>, Vec<_>) = near().map(weigh).unzip();
+        let mut shares = vec![0.0; logs.len()];
+        logs.log_normalize(&mut shares);
         // Together they keep the mass that their landmarks had.
         let mass: f64 = near().map(|&(_, share)| f64::from(share)).sum();
-        for (at, log, parts) in weighed {
-            let share = mass * (log - top).exp() / total;
+        for ((&(at, _), share), parts) in near().zip(shares).zip(parts) {
             for (class, part) in self.classes[at].iter().zip(parts) {
                 if let Some(class) = class {
-                    tallies[*class as usize] += share * f64::from(part);
+                    tallies[*class as usize] += mass * share * f64::from(part);
                 }
             }
         }
