@@ -136,7 +136,11 @@ impl SolverOptions {
     /// The cells from which a sparse table is cut down unasked: 2 GiB when dense if an approximate or
     /// automatic answer was asked for, and otherwise 8 GiB.
     pub(crate) fn reduce_sparse_above(&self) -> Option<usize> {
+        // Each table would keep columns of its own, and these need them in their places.
+        let is_positional = matches!(self.method, Method::Ot | Method::Uot)
+            || self.metric == Some(Metric::Precomputed);
         match self.landmarks {
+            _ if is_positional => None,
             Some(Landmarks::None) => None,
             None if self.method != Method::Auto => Some(1 << 30),
             _ => Some(1 << 28),

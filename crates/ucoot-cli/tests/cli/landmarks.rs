@@ -75,7 +75,7 @@ fn what_needs_every_pair_is_refused() {
 }
 
 #[test]
-fn a_huge_sparse_table_is_reduced_unless_an_exact_solve_is_asked_for() {
+fn a_huge_sparse_table_is_reduced_unless_every_column_is_needed() {
     let folder = Folder::with_twins();
     let entries = (1..=600).map(|row| format!("{row} {} {}\n", 1000 * row, 1 + row % 7));
     let header = "%%MatrixMarket matrix coordinate real general\n600 2000000 600\n";
@@ -84,5 +84,11 @@ fn a_huge_sparse_table_is_reduced_unless_an_exact_solve_is_asked_for() {
     let summary = folder.json(line);
     assert_eq!(summary["source"]["features"], 2000);
     assert_mentions(&summary["warnings"].to_string(), &["most variable"]);
-    folder.refuses(&format!("{line} --landmarks none"), &["--max-memory"]);
+    for options in [
+        "--landmarks none",
+        "--method uot --landmarks auto",
+        "--method gw --metric precomputed",
+    ] {
+        folder.refuses(&format!("{line} {options}"), &["--max-memory"]);
+    }
 }
